@@ -1,0 +1,13 @@
+//! Routing protocol cores that do no I/O and read no clock.
+//!
+//! Events and the time go in through `handle_*`; packets, routes and the next deadline come out
+//! through `poll_*`. The router and the simulator drive the same cores through [`Protocol`].
+#![forbid(unsafe_code)]
+
+mod config;
+mod protocol;
+
+pub use config::{AuthAlgorithm, MospfConfig, RipAuth, RipConfig, Secret, Source, SplitHorizon};
+pub use protocol::{
+    Datagram, Export, Gateway, Interface, Neighbor, Protocol, Rejection, Route, RouteChange, Time,
+};

@@ -1,0 +1,1 @@
+//! The RIB, ARP, ICMP and the control socket.

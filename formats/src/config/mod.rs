@@ -1,0 +1,5 @@
+//! The configuration file.
+
+mod settings;
+
+pub use settings::{Config, Limits, LogFormat, LogLevel, PortConfig, StaticRoute, StaticTarget};

@@ -1,0 +1,4 @@
+//! Reads the files that users write.
+#![forbid(unsafe_code)]
+
+pub mod config;

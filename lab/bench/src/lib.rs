@@ -1,0 +1,1 @@
+//! Benchmarks of hopline beside its peers.

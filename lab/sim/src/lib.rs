@@ -1,0 +1,1 @@
+//! Runs the protocol cores in virtual time.

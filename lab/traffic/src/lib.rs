@@ -1,0 +1,1 @@
+//! Bounded traffic sources and sinks for benchmarks and tests.

@@ -1,0 +1,8 @@
+//! `hopline bench`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`bench` is not implemented")
+}

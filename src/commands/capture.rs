@@ -1,0 +1,8 @@
+//! `hopline capture`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`capture` is not implemented")
+}

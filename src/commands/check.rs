@@ -1,0 +1,8 @@
+//! `hopline check`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`check` is not implemented")
+}

@@ -1,0 +1,8 @@
+//! `hopline demo`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`demo` is not implemented")
+}

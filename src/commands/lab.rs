@@ -1,0 +1,8 @@
+//! `hopline lab`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`lab` is not implemented")
+}

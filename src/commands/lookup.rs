@@ -1,0 +1,8 @@
+//! `hopline lookup`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`lookup` is not implemented")
+}

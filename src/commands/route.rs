@@ -1,0 +1,8 @@
+//! `hopline route`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`route` is not implemented")
+}

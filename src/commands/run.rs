@@ -1,0 +1,8 @@
+//! `hopline run`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`run` is not implemented")
+}

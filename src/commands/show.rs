@@ -1,0 +1,8 @@
+//! `hopline show`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`show` is not implemented")
+}

@@ -1,0 +1,8 @@
+//! `hopline trace`.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn run(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("`trace` is not implemented")
+}

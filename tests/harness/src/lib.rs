@@ -1,0 +1,1 @@
+//! Namespaces, routers and waiting for the end-to-end tests.

@@ -1,0 +1,1 @@
+//! The mOSPF wire format.

@@ -1,0 +1,1 @@
+//! The RIP wire format.
