@@ -2,3 +2,7 @@
 #![forbid(unsafe_code)]
 
 pub mod config;
+mod error;
+pub mod text;
+
+pub use error::Error;
