@@ -1,0 +1,149 @@
+//! A region: the block and the twigs of one /10, and how they are rebuilt from its routes.
+
+use std::ops::RangeInclusive;
+
+use crate::arena::Arena;
+use crate::block::{Block, BlockBuilder};
+use crate::layout::{
+    HOSTS_PER_SLOT, NODE_LENGTH, NODES_PER_REGION, SLOT_LENGTH, SLOTS_PER_NODE, last_address,
+    node_of, nth_prefix, slot_of,
+};
+use crate::node::{self, Node, Slots};
+use crate::store::{RegionRoutes, RouteList, paint};
+use crate::twig::{SPLIT, Twig};
+
+pub(crate) struct Region {
+    pub(crate) block: Block,
+    /// Sorted by node. Each node with a [`SPLIT`] leaf has one.
+    twigs: Vec<(u8, Twig)>,
+}
+
+impl Region {
+    /// The leaf of an address in a split slot.
+    #[inline]
+    pub(crate) fn leaf_in_twig(&self, address: u32) -> u16 {
+        let host = address as usize % SLOTS_PER_NODE;
+        self.twig(node_of(address)).map_or(0, |twig| twig.node(address).leaf(host))
+    }
+
+    #[inline]
+    fn twig(&self, node: u8) -> Option<&Twig> {
+        let index = self.twigs.binary_search_by_key(&node, |&(node, _)| node).ok()?;
+        Some(&self.twigs[index].1)
+    }
+
+    /// Gives the last address and the leaf of each run in the node that starts at `base`.
+    pub(crate) fn for_each_run_end(&self, base: u32, f: &mut impl FnMut(u32, u16)) {
+        let mut first = base;
+        for (slot, leaf) in self.block.node(node_of(base)).runs() {
+            let last = last_address(nth_prefix(base, SLOT_LENGTH, slot), SLOT_LENGTH);
+            if leaf != SPLIT {
+                f(last, leaf);
+            } else if let Some(twig) = self.twig(node_of(base)) {
+                for start in (first..=last).step_by(SLOTS_PER_NODE) {
+                    twig.node(start).runs().for_each(|(host, leaf)| f(start + host as u32, leaf));
+                }
+            }
+            first = last.wrapping_add(1);
+        }
+    }
+
+    pub(crate) fn memory_bytes(&self) -> usize {
+        let twigs: usize = self.twigs.iter().map(|(_, twig)| twig.memory_bytes()).sum();
+        size_of::<Region>() + self.block.memory_bytes() + size_of_val(&*self.twigs) + twigs
+    }
+}
+
+/// Some of the nodes of a region.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) struct NodeSet([u64; NODES_PER_REGION / 64]);
+
+impl NodeSet {
+    pub(crate) fn insert(&mut self, nodes: RangeInclusive<u8>) {
+        nodes.for_each(|node| self.0[usize::from(node / 64)] |= 1 << (node % 64));
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        *self == NodeSet::default()
+    }
+
+    fn contains(&self, node: u8) -> bool {
+        self.0[usize::from(node / 64)] >> (node % 64) & 1 == 1
+    }
+}
+
+/// All that the writer knows of one region.
+#[derive(Default)]
+pub(crate) struct RegionSource {
+    pub(crate) routes: RegionRoutes,
+    /// The next hop of the longest route over the whole region, the default route aside.
+    pub(crate) cover: u16,
+    /// The nodes whose routes changed since the last build.
+    pub(crate) stale: NodeSet,
+}
+
+#[derive(Default)]
+pub(crate) struct RegionBuilder {
+    arena: Arena,
+    block: BlockBuilder,
+    node: Vec<u16>,
+}
+
+impl RegionBuilder {
+    /// Encodes the stale nodes of the region at `base` afresh, and copies the others from `old`.
+    /// A region that no route touches is `None`.
+    pub(crate) fn build(
+        &mut self,
+        base: u32,
+        source: &RegionSource,
+        old: Option<&Region>,
+    ) -> Option<Region> {
+        let RegionSource { routes, cover, stale } = source;
+        let mut covers = [*cover; NODES_PER_REGION];
+        paint(routes.over_nodes.all(), NODE_LENGTH, &mut covers);
+        let old_twigs = old.iter().flat_map(|old| &old.twigs);
+        let mut twigs: Vec<_> = old_twigs.filter(|twig| !stale.contains(twig.0)).cloned().collect();
+
+        for (index, cover) in (0..=u8::MAX).zip(covers) {
+            if stale.contains(index) {
+                let start = nth_prefix(base, NODE_LENGTH, index.into());
+                twigs.extend(self.encode_node(start, cover, routes).map(|twig| (index, twig)));
+            } else if let Some(old) = old {
+                self.block.push(old.block.node(index));
+            } else {
+                self.block.push_uniform(0);
+            }
+        }
+        twigs.sort_by_key(|&(node, _)| node);
+        self.block.finish(&self.arena).map(|block| Region { block, twigs })
+    }
+
+    fn encode_node(&mut self, base: u32, cover: u16, routes: &RegionRoutes) -> Option<Twig> {
+        let over_slots = routes.over_slots.within(base, NODE_LENGTH);
+        let over_hosts = routes.over_hosts.get(&node_of(base));
+        if over_slots.is_empty() && over_hosts.is_none() && cover != SPLIT {
+            self.block.push_uniform(cover);
+            return None;
+        }
+        let mut slots = [cover; SLOTS_PER_NODE];
+        paint(over_slots, SLOT_LENGTH, &mut slots);
+        let twig = (over_hosts.is_some() || slots.contains(&SPLIT))
+            .then(|| split_slots(base, &mut slots, over_hosts.unwrap_or(&RouteList::default())));
+        self.node.clear();
+        node::encode(&slots, &mut self.node);
+        self.block.push(Node(&self.node));
+        twig
+    }
+}
+
+/// Moves the slots that need a twig into one, and leaves [`SPLIT`] in their place.
+fn split_slots(base: u32, slots: &mut Slots, routes: &RouteList) -> Twig {
+    let with_routes = routes.all().iter().map(|route| slot_of(route.address));
+    let with_marker = (0..SLOTS_PER_NODE).filter(|&slot| slots[slot] == SPLIT);
+    let split = with_routes.chain(with_marker).fold(0, |split, slot| split | 1 << slot);
+    Twig::new(split, |slot| {
+        let mut hosts = [std::mem::replace(&mut slots[slot], SPLIT); HOSTS_PER_SLOT];
+        paint(routes.within(nth_prefix(base, SLOT_LENGTH, slot), SLOT_LENGTH), 32, &mut hosts);
+        hosts
+    })
+}
