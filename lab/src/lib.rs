@@ -4,8 +4,10 @@
 
 mod namespace;
 mod process;
+pub mod topology;
 mod veth;
 
 pub use namespace::Namespace;
 pub use process::{Process, stdout_of};
+pub use topology::Topology;
 pub use veth::Veth;
