@@ -1,13 +1,22 @@
 //! Networks to try a router on: topologies, and the network namespaces that make them real.
 //!
-//! Nothing here changes the namespace that it is called from.
+//! Nothing here changes the network of the namespace that it is called from.
 
+mod bird;
+mod convergence;
+pub mod interrupt;
+mod launch;
 mod namespace;
+mod network;
 mod process;
 pub mod topology;
 mod veth;
 
+pub use bird::Bird;
+pub use convergence::wait_for_routes;
+pub use launch::Launch;
 pub use namespace::Namespace;
+pub use network::Network;
 pub use process::{Process, stdout_of};
 pub use topology::Topology;
 pub use veth::Veth;

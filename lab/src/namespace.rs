@@ -13,6 +13,7 @@ use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::Command;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::{panic, thread};
 
 use anyhow::{Context, Result};
@@ -26,12 +27,18 @@ use crate::process::stdout_of;
 
 /// A network namespace with its loopback up and Linux's forwarding off.
 ///
-/// Dropping it kills the processes that are still inside.
+/// A clone is another handle to the same namespace. Dropping the last one kills the processes that
+/// are still inside.
+#[derive(Clone, Debug)]
+pub struct Namespace(Arc<Handle>);
+
 #[derive(Debug)]
-pub struct Namespace {
+struct Handle {
     name: String,
-    file: Arc<File>,
+    file: File,
     inode: u64,
+    /// Cleared for a namespace that is meant to outlive this process.
+    owned: AtomicBool,
 }
 
 impl Namespace {
@@ -41,8 +48,7 @@ impl Namespace {
             unshare(CloneFlags::CLONE_NEWNET).map_err(explain_refusal)?;
             Ok(File::open("/proc/thread-self/ns/net")?)
         })?;
-        let inode = file.metadata()?.ino();
-        let namespace = Namespace { name: name.to_owned(), file: Arc::new(file), inode };
+        let namespace = Namespace::from_file(name, file, true)?;
         // A new namespace copies these from the machine's own.
         for key in ["ip_forward", "conf/all/rp_filter", "conf/default/rp_filter"] {
             namespace.sysctl(&format!("net/ipv4/{key}"), "0")?;
@@ -51,27 +57,37 @@ impl Namespace {
         Ok(namespace)
     }
 
+    pub(crate) fn from_file(name: &str, file: File, owned: bool) -> io::Result<Namespace> {
+        let inode = file.metadata()?.ino();
+        Ok(Namespace(Arc::new(Handle { name: name.to_owned(), file, inode, owned: owned.into() })))
+    }
+
+    /// Leaves the processes inside running when the last handle is dropped.
+    pub(crate) fn disown(&self) {
+        self.0.owned.store(false, Ordering::Relaxed);
+    }
+
     pub fn name(&self) -> &str {
-        &self.name
+        &self.0.name
     }
 
     /// The number by which the kernel, and so a router's control socket, knows this namespace.
     pub fn inode(&self) -> u64 {
-        self.inode
+        self.0.inode
     }
 
     /// A path that `ip link set ... netns` and `nsenter --net=` accept while this value lives.
     pub fn path(&self) -> PathBuf {
-        format!("/proc/{}/fd/{}", std::process::id(), self.file.as_raw_fd()).into()
+        format!("/proc/{}/fd/{}", std::process::id(), self.0.file.as_raw_fd()).into()
     }
 
     /// A command that will run inside, with a `/sys` that shows this namespace's interfaces.
     pub fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let mut command = Command::new(program);
-        let file = Arc::clone(&self.file);
+        let handle = Arc::clone(&self.0);
         // SAFETY: between fork and exec the closure makes system calls only. It takes no lock and
         // does not allocate, because its paths are C strings already.
-        unsafe { command.pre_exec(move || Ok(enter_with_sysfs(&file)?)) };
+        unsafe { command.pre_exec(move || Ok(enter_with_sysfs(&handle.file)?)) };
         command
     }
 
@@ -81,7 +97,7 @@ impl Namespace {
     pub fn exec(&self, line: &str) -> Result<String> {
         let mut words = line.split_whitespace();
         let program = words.next().context("an empty command line")?;
-        stdout_of(self.command(program).args(words)).with_context(|| format!("in {}", self.name))
+        stdout_of(self.command(program).args(words)).with_context(|| format!("in {}", self.0.name))
     }
 
     /// Runs `ip` inside, as in `ip("addr add 10.0.0.1/24 dev eth0")`.
@@ -96,7 +112,7 @@ impl Namespace {
         batch.write_all(text.as_bytes())?;
         batch.rewind()?;
         stdout_of(self.command("ip").args(["-batch", "-"]).stdin(batch))
-            .with_context(|| format!("in {}", self.name))?;
+            .with_context(|| format!("in {}", self.0.name))?;
         Ok(())
     }
 
@@ -105,7 +121,7 @@ impl Namespace {
         let path = if key.contains('/') { key.to_owned() } else { key.replace('.', "/") };
         anyhow::ensure!(path.starts_with("net/"), "{key} does not belong to a network namespace");
         self.run(|| fs::write(format!("/proc/sys/{path}"), value))
-            .with_context(|| format!("in {}: cannot set {key} to {value}", self.name))
+            .with_context(|| format!("in {}: cannot set {key} to {value}", self.0.name))
     }
 
     /// Runs a closure on a thread inside. Sockets that it opens stay in this namespace.
@@ -114,7 +130,7 @@ impl Namespace {
     /// `/proc/thread-self`.
     pub fn run<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         on_new_thread(|| {
-            setns(&self.file, CloneFlags::CLONE_NEWNET)
+            setns(&self.0.file, CloneFlags::CLONE_NEWNET)
                 .expect("whoever could make a namespace can enter it");
             work()
         })
@@ -122,15 +138,21 @@ impl Namespace {
 
     /// The other processes that are inside.
     pub fn pids(&self) -> Vec<u32> {
-        pids_in(&HashSet::from([self.inode]))
+        pids_in(&HashSet::from([self.0.inode]))
     }
 }
 
-impl Drop for Namespace {
+impl Drop for Handle {
     fn drop(&mut self) {
-        for pid in self.pids() {
-            let _ = kill(Pid::from_raw(pid.cast_signed()), Signal::SIGKILL);
+        if *self.owned.get_mut() {
+            signal_all(&pids_in(&HashSet::from([self.inode])), Signal::SIGKILL);
         }
+    }
+}
+
+pub(crate) fn signal_all(pids: &[u32], signal: Signal) {
+    for pid in pids {
+        let _ = kill(Pid::from_raw(pid.cast_signed()), signal);
     }
 }
 

@@ -20,6 +20,8 @@ use hopline_formats::text::{Text, closest};
 use ipnet::Ipv4Net;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use draft::is_plain;
+
 const MAX_FILE_BYTES: u64 = 16 << 20;
 
 /// Nodes and the links between them. A node goes by its index in `nodes`, a link by its index in
@@ -165,6 +167,17 @@ impl Topology {
         (0..self.nodes.len()).filter(|&node| self.nodes[node].is_router())
     }
 
+    /// The routers that have a link. The others have nothing to run on.
+    pub fn wired_routers(&self) -> impl Iterator<Item = usize> + '_ {
+        self.routers().filter(|&router| !self.nodes[router].interfaces.is_empty())
+    }
+
+    /// A name for a node's files that no other node has: its own, if that is safe in a path.
+    pub(crate) fn file_name(&self, node: usize) -> String {
+        let name = &self.nodes[node].name;
+        if is_plain(name) { name.clone() } else { format!("_{node}") }
+    }
+
     pub fn interface(&self, end: End) -> &Interface {
         &self.nodes[end.node].interfaces[end.interface]
     }
@@ -194,15 +207,6 @@ impl Topology {
 
     /// For each node, the fewest links between it and `from`; hosts do not forward.
     pub fn hops_from(&self, from: usize) -> Vec<Option<u32>> {
-        self.hops_through(from, |node| self.nodes[node].is_router())
-    }
-
-    /// The same, where only some nodes forward.
-    pub(crate) fn hops_through(
-        &self,
-        from: usize,
-        forwards: impl Fn(usize) -> bool,
-    ) -> Vec<Option<u32>> {
         let mut hops = vec![None; self.nodes.len()];
         hops[from] = Some(0);
         let mut queue = VecDeque::from([(from, 0)]);
@@ -210,7 +214,8 @@ impl Topology {
             for end in self.nodes[node].interfaces.iter().flat_map(|i| &self.links[i.link].ends) {
                 if hops[end.node].is_none() {
                     hops[end.node] = Some(distance + 1);
-                    queue.extend(forwards(end.node).then_some((end.node, distance + 1)));
+                    let forwards = self.nodes[end.node].is_router();
+                    queue.extend(forwards.then_some((end.node, distance + 1)));
                 }
             }
         }

@@ -1,0 +1,173 @@
+//! A topology made real: a namespace for each node, a veth pair for each cable, and a bridge for
+//! each LAN. No router runs on it yet.
+
+use anyhow::{Context, Result, ensure};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+
+use crate::topology::{End, Link, Topology};
+use crate::{Namespace, Veth, interrupt};
+
+/// More would exhaust a small machine long before the network converged.
+const MAX_NODES: usize = 1000;
+
+/// Everything in it disappears when it is dropped.
+#[derive(Debug)]
+pub struct Network {
+    topology: Topology,
+    /// One for each node and then, if there is a LAN, one that holds the bridges.
+    namespaces: Vec<Namespace>,
+}
+
+impl Network {
+    /// Builds the network with every link up and each host's default route set.
+    pub fn build(topology: &Topology) -> Result<Network> {
+        ensure!(
+            topology.nodes.len() <= MAX_NODES,
+            "{} has {} nodes and a lab holds at most {MAX_NODES}; try `hopline sim`",
+            topology.name,
+            topology.nodes.len()
+        );
+        allow_many_files();
+        let names = topology.nodes.iter().map(|node| node.name.as_str());
+        let switch = topology.links.iter().any(Link::is_lan).then_some("the LANs");
+        let namespaces = (names.chain(switch))
+            .map(|name| interrupt::check().and_then(|()| Namespace::new(name)))
+            .collect::<Result<_>>()?;
+        let network = Network { topology: topology.clone(), namespaces };
+        network.wire()?;
+        network.shape()?;
+        Ok(network)
+    }
+
+    pub(crate) fn from_parts(topology: Topology, namespaces: Vec<Namespace>) -> Network {
+        Network { topology, namespaces }
+    }
+
+    pub fn topology(&self) -> &Topology {
+        &self.topology
+    }
+
+    /// The namespace of the node with this index.
+    pub fn namespace(&self, node: usize) -> &Namespace {
+        &self.namespaces[node]
+    }
+
+    pub(crate) fn namespaces(&self) -> &[Namespace] {
+        &self.namespaces
+    }
+
+    /// The namespace of the node with this name.
+    pub fn node(&self, name: &str) -> Result<&Namespace> {
+        Ok(self.namespace(self.topology.find(name)?))
+    }
+
+    /// Cuts or restores every link between two nodes. On a LAN it unplugs both from the bridge.
+    pub fn set_link(&self, a: usize, b: usize, up: bool) -> Result<()> {
+        let state = if up { "up" } else { "down" };
+        for link in self.topology.links_between(a, b)? {
+            let ends = &self.topology.links[link].ends;
+            for &end in ends.iter().filter(|end| [a, b].contains(&end.node)) {
+                let name = &self.topology.interface(end).name;
+                let mut lines = vec![format!("link set dev {name} {state}")];
+                // Linux forgets the routes through an interface that goes down.
+                lines.extend(self.default_route(end).filter(|_| up));
+                self.namespaces[end.node].ip_batch(lines)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Lets the XDP shortcut reach the hosts and carry their traffic.
+    ///
+    /// A veth takes frames from XDP only with GRO on, and XDP cannot finish a checksum that the
+    /// sender left to offload.
+    pub fn prepare_for_shortcut(&self) -> Result<()> {
+        for (index, link) in self.topology.links.iter().enumerate() {
+            for (position, &end) in link.ends.iter().enumerate() {
+                if !self.topology.nodes[end.node].is_router() {
+                    let name = &self.topology.interface(end).name;
+                    self.namespaces[end.node].exec(&format!("ethtool -K {name} gro on tx off"))?;
+                } else if link.is_lan() {
+                    let (switch, port) = (self.switch(), bridge_port(index, position));
+                    self.namespaces[switch].exec(&format!("ethtool -K {port} gro on"))?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn switch(&self) -> usize {
+        self.topology.nodes.len()
+    }
+
+    /// Runs `ip` twice in each namespace: to make the cables, then to configure their ends.
+    fn wire(&self) -> Result<()> {
+        let mut make = vec![Vec::new(); self.namespaces.len()];
+        let mut configure = make.clone();
+        let far = |end: End| (self.namespace(end.node), self.topology.interface(end).name.as_str());
+        for (index, link) in self.topology.links.iter().enumerate() {
+            let veth = Veth { mtu: link.mtu, ..Veth::default() };
+            if let [a, b] = link.ends[..] {
+                make[a.node].push(veth.add_line(far(a).1, far(b)));
+            } else {
+                let lines = &mut make[self.switch()];
+                lines.push(format!("link add name lan{index} up type bridge mcast_snooping 0"));
+                for (position, &end) in link.ends.iter().enumerate() {
+                    let port = bridge_port(index, position);
+                    lines.push(veth.add_line(&port, far(end)));
+                    lines.push(format!("link set dev {port} master lan{index} up"));
+                }
+            }
+            for &end in &link.ends {
+                let interface = self.topology.interface(end);
+                let lines = &mut configure[end.node];
+                lines.push(format!("address add {} dev {}", interface.address, interface.name));
+                lines.push(format!("link set dev {} up", interface.name));
+                lines.extend(self.default_route(end));
+            }
+        }
+        for round in [make, configure] {
+            for (namespace, lines) in self.namespaces.iter().zip(round) {
+                interrupt::check()?;
+                if !lines.is_empty() {
+                    namespace.ip_batch(lines)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The `ip` arguments for a host's default route, if it goes through this interface.
+    fn default_route(&self, end: End) -> Option<String> {
+        let gateway = self.topology.gateway(end.node)?;
+        let is_host = !self.topology.nodes[end.node].is_router();
+        (is_host && self.topology.interface(end).address.contains(&gateway))
+            .then(|| format!("route replace default via {gateway}"))
+    }
+
+    fn shape(&self) -> Result<()> {
+        for link in &self.topology.links {
+            let Some(rate) = link.bandwidth else { continue };
+            // The bucket holds 4 ms of traffic, and never less than two frames.
+            let burst = (rate / 8 / 250).max(2 * u64::from(link.mtu + 14));
+            for &end in &link.ends {
+                let name = &self.topology.interface(end).name;
+                let tbf = format!("tbf rate {rate}bit burst {burst} latency 50ms");
+                (self.namespaces[end.node].exec(&format!("tc qdisc add dev {name} root {tbf}")))
+                    .context("cannot limit a link's bandwidth")?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn bridge_port(link: usize, position: usize) -> String {
+    format!("lan{link}-{position}")
+}
+
+/// Each namespace is an open file, and the usual soft limit is 1024.
+pub(crate) fn allow_many_files() {
+    if let Ok((_, hard)) = getrlimit(Resource::RLIMIT_NOFILE) {
+        let _ = setrlimit(Resource::RLIMIT_NOFILE, hard, hard);
+    }
+}
