@@ -4,9 +4,15 @@
 //! what is wrong. Nothing here does I/O.
 #![forbid(unsafe_code)]
 
+pub mod arp;
 pub mod checksum;
+pub mod ethernet;
+pub mod icmp;
 mod id;
+pub mod ipv4;
 pub mod mospf;
+pub mod offload;
 pub mod rip;
+pub mod udp;
 
 pub use id::{Mac, PortId, RouterId};
