@@ -5,9 +5,15 @@
 #![forbid(unsafe_code)]
 
 mod config;
+mod destination;
+mod log_limit;
+mod mospf;
 mod protocol;
+mod random;
+mod throttle;
 
 pub use config::{AuthAlgorithm, MospfConfig, RipAuth, RipConfig, Secret, Source, SplitHorizon};
+pub use mospf::{DatabaseEntry, DatabaseLink, Mospf};
 pub use protocol::{
     Datagram, Export, Gateway, Interface, Neighbor, Protocol, Rejection, Route, RouteChange, Time,
 };

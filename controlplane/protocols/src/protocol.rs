@@ -24,6 +24,16 @@ pub struct Interface {
     pub passive: bool,
 }
 
+impl Interface {
+    /// The first address on each of the port's networks.
+    pub(crate) fn networks(&self) -> impl Iterator<Item = Ipv4Net> {
+        self.addresses.iter().enumerate().filter_map(|(index, address)| {
+            let earlier = &self.addresses[..index];
+            earlier.iter().all(|other| other.trunc() != address.trunc()).then_some(*address)
+        })
+    }
+}
+
 /// A routing packet without its IP and UDP headers.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Datagram {
