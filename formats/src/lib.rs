@@ -3,6 +3,7 @@
 
 pub mod config;
 mod error;
+pub mod routes;
 pub mod text;
 
 pub use error::Error;
