@@ -23,10 +23,10 @@ const LIMIT: Duration = Duration::from_secs(600);
 const RIP_REACH: u32 = 14;
 
 /// A router's gateways for each prefix.
-pub(crate) type Table = BTreeMap<Ipv4Net, Vec<Option<Ipv4Addr>>>;
+type Table = BTreeMap<Ipv4Net, Vec<Option<Ipv4Addr>>>;
 
 /// Asks a node's router for its routes; an error if it does not answer.
-pub(crate) fn table_of(network: &Network, launch: &Launch, node: usize) -> Result<Table> {
+fn table_of(network: &Network, launch: &Launch, node: usize) -> Result<Table> {
     #[derive(Deserialize)]
     struct Route {
         prefix: Ipv4Net,

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, anyhow};
 use hopline_formats::text::Text;
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
@@ -26,6 +26,15 @@ pub struct Launch {
 impl Launch {
     pub fn new(program: impl Into<PathBuf>) -> Launch {
         Launch { program: program.into(), protocols: None, shortcut: false }
+    }
+
+    /// Builds a network for these routers, prepared for the shortcut if any of them uses it.
+    pub fn build(&self, topology: &Topology) -> Result<Network> {
+        let network = Network::build(topology)?;
+        if topology.routers().any(|router| self.shortcut_of(&topology.nodes[router])) {
+            network.prepare_for_shortcut()?;
+        }
+        Ok(network)
     }
 
     /// The command that runs a node's router. Its log and its configuration go in `folder`.
@@ -58,11 +67,19 @@ impl Launch {
         file_of(topology, node, folder, "log")
     }
 
+    /// The error for a router that ended, with the last lines of its log.
+    pub fn failure(topology: &Topology, node: usize, folder: &Path) -> anyhow::Error {
+        let log = fs::read_to_string(Launch::log_path(topology, node, folder)).unwrap_or_default();
+        let lines: Vec<_> = log.lines().collect();
+        let last = lines[lines.len().saturating_sub(5)..].join("\n  ");
+        anyhow!("the router of {} ended; its log says:\n  {last}", topology.nodes[node].name)
+    }
+
     pub(crate) fn protocols_of<'a>(&'a self, node: &'a Node) -> Option<&'a [Protocol]> {
         node.protocols.as_deref().or(self.protocols.as_deref())
     }
 
-    pub(crate) fn shortcut_of(&self, node: &Node) -> bool {
+    fn shortcut_of(&self, node: &Node) -> bool {
         node.shortcut.unwrap_or(self.shortcut)
     }
 }

@@ -4,19 +4,26 @@
 
 mod bird;
 mod convergence;
+mod draw;
 pub mod interrupt;
+mod lab;
 mod launch;
 mod namespace;
 mod network;
+pub mod probe;
 mod process;
+mod routers;
 pub mod topology;
 mod veth;
 
 pub use bird::Bird;
 pub use convergence::wait_for_routes;
+pub use draw::Picture;
+pub use lab::Lab;
 pub use launch::Launch;
 pub use namespace::Namespace;
 pub use network::Network;
 pub use process::{Process, stdout_of};
+pub use routers::Routers;
 pub use topology::Topology;
 pub use veth::Veth;

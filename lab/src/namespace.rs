@@ -185,6 +185,12 @@ fn enter_with_sysfs(namespace: &File) -> nix::Result<()> {
     fresh(MsFlags::empty()).or_else(|_| fresh(MsFlags::MS_RDONLY))
 }
 
+/// Fails, with the cure, where this process may not make or enter namespaces.
+pub(crate) fn check_privileges() -> Result<()> {
+    // The cheapest kind of namespace needs the same capability as the others.
+    on_new_thread(|| unshare(CloneFlags::CLONE_NEWUTS)).map_err(explain_refusal)
+}
+
 fn explain_refusal(errno: Errno) -> anyhow::Error {
     match errno {
         Errno::EPERM => anyhow::anyhow!(

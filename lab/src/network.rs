@@ -1,14 +1,18 @@
 //! A topology made real: a namespace for each node, a veth pair for each cable, and a bridge for
 //! each LAN. No router runs on it yet.
 
+use std::collections::BTreeSet;
+
 use anyhow::{Context, Result, ensure};
+use nix::ifaddrs::getifaddrs;
+use nix::net::if_::InterfaceFlags;
 use nix::sys::resource::{Resource, getrlimit, setrlimit};
 
 use crate::topology::{End, Link, Topology};
 use crate::{Namespace, Veth, interrupt};
 
 /// More would exhaust a small machine long before the network converged.
-const MAX_NODES: usize = 1000;
+pub(crate) const MAX_NODES: usize = 1000;
 
 /// Everything in it disappears when it is dropped.
 #[derive(Debug)]
@@ -28,9 +32,8 @@ impl Network {
             topology.nodes.len()
         );
         allow_many_files();
-        let names = topology.nodes.iter().map(|node| node.name.as_str());
-        let switch = topology.links.iter().any(Link::is_lan).then_some("the LANs");
-        let namespaces = (names.chain(switch))
+        let namespaces = (0..namespace_count(topology))
+            .map(|index| topology.nodes.get(index).map_or("the LANs", |node| &node.name))
             .map(|name| interrupt::check().and_then(|()| Namespace::new(name)))
             .collect::<Result<_>>()?;
         let network = Network { topology: topology.clone(), namespaces };
@@ -75,6 +78,22 @@ impl Network {
             }
         }
         Ok(())
+    }
+
+    /// The links that have an end without carrier.
+    pub fn links_down(&self) -> Result<BTreeSet<usize>> {
+        let mut down = BTreeSet::new();
+        for (node, namespace) in self.topology.nodes.iter().zip(&self.namespaces) {
+            let running: Vec<_> = namespace
+                .run(|| getifaddrs().map(Vec::from_iter))?
+                .into_iter()
+                .filter(|entry| entry.flags.contains(InterfaceFlags::IFF_RUNNING))
+                .map(|entry| entry.interface_name)
+                .collect();
+            let idle = node.interfaces.iter().filter(|i| !running.contains(&i.name));
+            down.extend(idle.map(|interface| interface.link));
+        }
+        Ok(down)
     }
 
     /// Lets the XDP shortcut reach the hosts and carry their traffic.
@@ -159,6 +178,10 @@ impl Network {
         }
         Ok(())
     }
+}
+
+pub(crate) fn namespace_count(topology: &Topology) -> usize {
+    topology.nodes.len() + usize::from(topology.links.iter().any(Link::is_lan))
 }
 
 fn bridge_port(link: usize, position: usize) -> String {

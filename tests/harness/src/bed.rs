@@ -48,12 +48,9 @@ impl Bed {
     /// GRO on and checksum offload off; otherwise nobody touched their offloads.
     #[track_caller]
     pub fn wired(topology: &Topology, mode: Mode) -> Bed {
-        let network = Network::build(topology).unwrap();
         let mut launch = Launch::new(hopline_path());
         launch.shortcut = mode == Mode::Shortcut;
-        if launch.shortcut {
-            network.prepare_for_shortcut().unwrap();
-        }
+        let network = launch.build(topology).unwrap();
         Bed { routers: BTreeMap::new(), network, launch }
     }
 
