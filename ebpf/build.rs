@@ -1,0 +1,5 @@
+mod compile;
+
+fn main() {
+    compile::compile("bpf/hopline.c");
+}
