@@ -14,19 +14,19 @@ const CACHE_LINE: usize = 64;
 const FIRST_CHUNK: usize = 256 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 
-/// Hands out [`Words`], and lives until the last of them is dropped.
+/// Hands out [`Bytes`], and lives until the last of them is dropped.
 #[derive(Clone, Default)]
 pub(crate) struct Arena(Arc<Mutex<Extents>>);
 
 impl Arena {
-    /// Copies `words`, which must fit the first chunk, to the start of a cache line.
-    pub(crate) fn store(&self, words: &[u16]) -> Words {
-        assert!(!words.is_empty() && size_of_val(words) < FIRST_CHUNK);
-        let address = self.extents().take(footprint(words.len()));
+    /// Copies `bytes`, which must fit the first chunk, to the start of a cache line.
+    pub(crate) fn store(&self, bytes: &[u8]) -> Bytes {
+        assert!(!bytes.is_empty() && bytes.len() < FIRST_CHUNK);
+        let address = self.extents().take(footprint(bytes.len()));
         let start = ptr::with_exposed_provenance_mut(address);
         // SAFETY: `take` gave this call alone a mapped, aligned extent of at least this size.
-        unsafe { ptr::copy_nonoverlapping(words.as_ptr(), start, words.len()) };
-        Words { address, len: words.len(), arena: self.clone() }
+        unsafe { ptr::copy_nonoverlapping(bytes.as_ptr(), start, bytes.len()) };
+        Bytes { address, len: bytes.len(), arena: self.clone() }
     }
 
     fn extents(&self) -> MutexGuard<'_, Extents> {
@@ -35,36 +35,36 @@ impl Arena {
 }
 
 /// An immutable slice in an arena. It never moves, and is given back when dropped.
-pub(crate) struct Words {
+pub(crate) struct Bytes {
     address: usize,
     len: usize,
     arena: Arena,
 }
 
-impl Words {
+impl Bytes {
     pub(crate) fn memory_bytes(&self) -> usize {
         footprint(self.len)
     }
 }
 
-impl Deref for Words {
-    type Target = [u16];
+impl Deref for Bytes {
+    type Target = [u8];
 
     #[inline]
-    fn deref(&self) -> &[u16] {
+    fn deref(&self) -> &[u8] {
         // SAFETY: `store` filled the extent. It is neither reused nor unmapped before `drop`.
         unsafe { std::slice::from_raw_parts(ptr::with_exposed_provenance(self.address), self.len) }
     }
 }
 
-impl Drop for Words {
+impl Drop for Bytes {
     fn drop(&mut self) {
         self.arena.extents().give_back(self.address, footprint(self.len));
     }
 }
 
-fn footprint(words: usize) -> usize {
-    (words * size_of::<u16>()).next_multiple_of(CACHE_LINE)
+fn footprint(bytes: usize) -> usize {
+    bytes.next_multiple_of(CACHE_LINE)
 }
 
 #[derive(Default)]
@@ -159,7 +159,7 @@ impl Chunk {
 impl Drop for Chunk {
     fn drop(&mut self) {
         // SAFETY: a chunk is dropped only when it is wholly free, or with the arena, which every
-        // `Words` keeps alive.
+        // `Bytes` keeps alive.
         unsafe { libc::munmap(ptr::with_exposed_provenance_mut(self.mapping), 2 * self.size) };
     }
 }
@@ -169,24 +169,24 @@ mod tests {
     use super::*;
 
     #[test]
-    fn words_keep_their_content_while_others_come_and_go() {
+    fn bytes_keep_their_content_while_others_come_and_go() {
         let (arena, mut random) = (Arena::default(), fastrand::Rng::with_seed(1));
-        let mut held: Vec<(u16, Words)> = Vec::new();
-        for mark in 0..20_000 {
-            held.push((mark, arena.store(&vec![mark; random.usize(1..9000)])));
+        let mut held: Vec<(u8, Bytes)> = Vec::new();
+        for mark in (0..=u8::MAX).cycle().take(20_000) {
+            held.push((mark, arena.store(&vec![mark; random.usize(1..18_000)])));
             if held.len() > 1000 {
-                let (mark, words) = held.swap_remove(random.usize(..held.len()));
-                assert!(words.iter().all(|&word| word == mark));
+                let (mark, bytes) = held.swap_remove(random.usize(..held.len()));
+                assert!(bytes.iter().all(|&byte| byte == mark));
             }
         }
-        let used: usize = held.iter().map(|(_, words)| words.memory_bytes()).sum();
+        let used: usize = held.iter().map(|(_, bytes)| bytes.memory_bytes()).sum();
         assert!(arena.extents().chunks.len() * HUGE_PAGE < used * 3 / 2);
     }
 
     #[test]
     fn empty_chunks_go_back_to_the_system() {
         let arena = Arena::default();
-        let held: Vec<_> = (0..1000).map(|_| arena.store(&[7; 8000])).collect();
+        let held: Vec<_> = (0..1000).map(|_| arena.store(&[7; 16_000])).collect();
         assert!(arena.extents().chunks.len() >= 8);
         drop(held);
         assert!(arena.extents().chunks.len() <= 2);

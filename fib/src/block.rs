@@ -1,36 +1,52 @@
-//! A block: the 256 nodes of one region, behind a table of their offsets.
+//! A block: the 256 nodes of one region, behind a table of their 16-bit offsets.
 //!
 //! ```text
-//! | 256 offsets | nodes of one run, each value once | the other nodes |
+//! | 256 offsets | nodes of one run, each leaf once | the other nodes | a spare byte |
 //! ```
 //!
-//! Most of the address space lies in nodes of one run. Sharing them and keeping them next to the
+//! Three quarters of the Internet's nodes have one run. Sharing them and keeping them next to the
 //! table keeps the lines that most lookups read in the second-level cache.
 //!
 //! Lookups read blocks without bounds checks. They rely on what [`BlockBuilder`] ensures: each
-//! offset leads to a whole node inside the block.
+//! offset leads to a whole node inside the block, and two bytes can be read at any leaf.
 
-use crate::arena::{Arena, Words};
+use std::ops::RangeInclusive;
+
+use crate::arena::{Arena, Bytes};
 use crate::layout::NODES_PER_REGION;
-use crate::node::{self, BITMAP_WORDS, Node};
+use crate::node::{self, Node};
+use crate::twig::SPLIT;
+
+const TABLE_BYTES: usize = NODES_PER_REGION * size_of::<u16>();
 
 /// The block of a region without routes. Every offset leads to an empty bitmap and a zero leaf.
-pub(crate) static EMPTY: [u16; NODES_PER_REGION] = [0; NODES_PER_REGION];
+pub(crate) static EMPTY: [u8; TABLE_BYTES] = [0; TABLE_BYTES];
 
-pub(crate) struct Block(Words);
+pub(crate) struct Block {
+    bytes: Bytes,
+    /// How many of the 256 offsets lead to a wide node.
+    pub(crate) wide_nodes: usize,
+}
 
 impl Block {
     #[inline]
     pub(crate) fn node(&self, index: u8) -> Node<'_> {
-        Node(&self.0[self.0[usize::from(index)].into()..])
+        Node(&self.bytes[node::read_u16(&self.bytes, index.into()).into()..])
     }
 
-    pub(crate) fn as_ptr(&self) -> *const u16 {
-        self.0.as_ptr()
+    /// The given nodes, but of neighbours that are one shared node only the last.
+    pub(crate) fn distinct(&self, nodes: RangeInclusive<u8>) -> impl Iterator<Item = u8> {
+        let (offsets, last) = (self.bytes[..TABLE_BYTES].as_chunks::<2>().0, *nodes.end());
+        let differs = |index: usize| offsets[index] != offsets[index + 1];
+        (*nodes.start()..last).filter(move |&index| differs(index.into())).chain([last])
+    }
+
+    pub(crate) fn as_ptr(&self) -> *const u8 {
+        self.bytes.as_ptr()
     }
 
     pub(crate) fn memory_bytes(&self) -> usize {
-        self.0.memory_bytes()
+        self.bytes.memory_bytes()
     }
 }
 
@@ -38,12 +54,15 @@ impl Block {
 #[derive(Default)]
 pub(crate) struct BlockBuilder {
     places: Vec<Place>,
-    uniform_leaves: Vec<u16>,
-    mixed_nodes: Vec<u16>,
-    block: Vec<u16>,
+    wide_nodes: usize,
+    /// Each leaf in `uniform_nodes`, and its node's offset there.
+    uniform_leaves: Vec<(u16, u16)>,
+    uniform_nodes: Vec<u8>,
+    mixed_nodes: Vec<u8>,
+    block: Vec<u8>,
 }
 
-/// Where a node went: an index into `uniform_leaves`, or an offset into `mixed_nodes`.
+/// A node's offset in `uniform_nodes` or in `mixed_nodes`.
 #[derive(Clone, Copy)]
 enum Place {
     Uniform(u16),
@@ -52,39 +71,46 @@ enum Place {
 
 impl BlockBuilder {
     pub(crate) fn push(&mut self, node: Node) {
-        let words = node.words();
-        if let [leaf] = words[BITMAP_WORDS..] {
-            return self.push_uniform(leaf);
+        // Nodes that lead to different twigs must not look like one.
+        if let Some(leaf) = node.only_leaf().filter(|&leaf| leaf != SPLIT) {
+            return self.push_uniform(leaf, 1);
         }
+        self.wide_nodes += usize::from(node.is_wide());
         self.places.push(Place::Mixed(self.mixed_nodes.len() as u16));
-        self.mixed_nodes.extend_from_slice(words);
+        self.mixed_nodes.extend_from_slice(node.bytes());
     }
 
-    pub(crate) fn push_uniform(&mut self, leaf: u16) {
-        let known = self.uniform_leaves.iter().rposition(|&known| known == leaf);
-        let index = known.unwrap_or_else(|| {
-            self.uniform_leaves.push(leaf);
-            self.uniform_leaves.len() - 1
+    /// Adds `count` nodes whose slots all hold `leaf`.
+    #[inline]
+    pub(crate) fn push_uniform(&mut self, leaf: u16, count: usize) {
+        let known = self.uniform_leaves.iter().rfind(|known| known.0 == leaf).map(|known| known.1);
+        let offset = known.unwrap_or_else(|| {
+            let offset = self.uniform_nodes.len() as u16;
+            node::encode_uniform(leaf, &mut self.uniform_nodes);
+            self.uniform_leaves.push((leaf, offset));
+            offset
         });
-        self.places.push(Place::Uniform(index as u16));
+        self.wide_nodes += usize::from(leaf > u8::MAX.into()) * count;
+        self.places.extend(std::iter::repeat_n(Place::Uniform(offset), count));
     }
 
     /// Returns `None` for a block that would answer as [`EMPTY`] does.
     pub(crate) fn finish(&mut self, arena: &Arena) -> Option<Block> {
-        // With 256 nodes of at most 69 words, every offset fits 16 bits.
+        // With 256 nodes of at most 136 bytes, every offset fits 16 bits.
         assert_eq!(self.places.len(), NODES_PER_REGION);
-        const UNIFORM_WORDS: u16 = BITMAP_WORDS as u16 + 1;
-        let uniform_start = NODES_PER_REGION as u16;
-        let mixed_start = uniform_start + self.uniform_leaves.len() as u16 * UNIFORM_WORDS;
-        let is_empty = self.mixed_nodes.is_empty() && self.uniform_leaves == [0];
+        let mixed_start = TABLE_BYTES + self.uniform_nodes.len();
+        let is_empty = self.mixed_nodes.is_empty() && self.uniform_leaves == [(0, 0)];
 
         self.block.clear();
-        self.block.extend(self.places.drain(..).map(|place| match place {
-            Place::Uniform(index) => uniform_start + index * UNIFORM_WORDS,
-            Place::Mixed(offset) => mixed_start + offset,
+        self.block.extend(self.places.drain(..).flat_map(|place| match place {
+            Place::Uniform(offset) => (TABLE_BYTES as u16 + offset).to_le_bytes(),
+            Place::Mixed(offset) => (mixed_start as u16 + offset).to_le_bytes(),
         }));
-        self.block.extend(self.uniform_leaves.drain(..).flat_map(node::uniform));
+        self.block.append(&mut self.uniform_nodes);
         self.block.append(&mut self.mixed_nodes);
-        (!is_empty).then(|| Block(arena.store(&self.block)))
+        self.block.push(0);
+        self.uniform_leaves.clear();
+        let wide_nodes = std::mem::take(&mut self.wide_nodes);
+        (!is_empty).then(|| Block { bytes: arena.store(&self.block), wide_nodes })
     }
 }

@@ -1,11 +1,13 @@
 //! The directory of regions and the lookups through it: the only code that reads blocks unchecked.
 
+use std::marker::PhantomData;
+use std::mem::MaybeUninit;
 use std::sync::Arc;
 
 use crate::NextHopId;
 use crate::block;
 use crate::layout::{REGIONS, node_of, region_of, slot_of};
-use crate::node::BITMAP_WORDS;
+use crate::node::{BITMAP_BYTES, WIDE};
 use crate::region::Region;
 use crate::twig::SPLIT;
 
@@ -15,11 +17,15 @@ const GROUP: usize = 32;
 /// How many lookups have their memory reads in flight together.
 const BURST: usize = 64;
 
+/// From here on, a branch on a node's width is mispredicted too often to pay.
+const MANY_WIDE_NODES: usize = 2048;
+
 #[derive(Clone)]
 pub(crate) struct Directory {
     /// The block of the region at the same index in `groups`, or else [`block::EMPTY`].
-    blocks: [*const u16; REGIONS],
+    blocks: [*const u8; REGIONS],
     groups: [Arc<[Option<Arc<Region>>; GROUP]>; REGIONS / GROUP],
+    wide_nodes: usize,
     /// The default route. It is in no block, so changing it rewrites nothing.
     pub(crate) default: u16,
 }
@@ -35,6 +41,7 @@ impl Default for Directory {
         Directory {
             blocks: [block::EMPTY.as_ptr(); REGIONS],
             groups: std::array::from_fn(|_| empty.clone()),
+            wide_nodes: 0,
             default: 0,
         }
     }
@@ -47,6 +54,8 @@ impl Directory {
     }
 
     pub(crate) fn set_region(&mut self, index: usize, region: Option<Region>) {
+        self.wide_nodes -= self.region(index).map_or(0, |old| old.block.wide_nodes);
+        self.wide_nodes += region.as_ref().map_or(0, |new| new.block.wide_nodes);
         self.blocks[index] = region.as_ref().map_or(block::EMPTY.as_ptr(), |r| r.block.as_ptr());
         Arc::make_mut(&mut self.groups[index / GROUP])[index % GROUP] = region.map(Arc::new);
     }
@@ -60,46 +69,80 @@ impl Directory {
 
     #[inline]
     pub(crate) fn lookup(&self, address: u32) -> NextHopId {
-        // SAFETY: the node is of this directory, which is borrowed.
-        let leaf = unsafe { leaf(self.node(address), address) };
-        self.or_default(if leaf == SPLIT { self.leaf_in_twig(address) } else { leaf })
+        self.or_default(self.resolve(self.node(address).leaf(address), address))
     }
 
     /// Looks up with the best instructions that this processor has.
-    #[inline]
     pub(crate) fn lookup_batch(&self, addresses: &[u32], out: &mut [NextHopId]) {
         #[cfg(target_arch = "x86_64")]
         if has_bit_instructions() {
             // SAFETY: the processor has the features that the function is compiled for.
-            return unsafe { self.lookup_batch_x86_v3(addresses, out) };
+            return unsafe { self.lookup_batch_with_bit_instructions(addresses, out) };
         }
         self.lookup_batch_portable(addresses, out);
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2,bmi2,popcnt")]
-    fn lookup_batch_x86_v3(&self, addresses: &[u32], out: &mut [NextHopId]) {
+    fn lookup_batch_with_bit_instructions(&self, addresses: &[u32], out: &mut [NextHopId]) {
         self.lookup_batch_portable(addresses, out);
     }
 
     #[inline(always)]
-    pub(crate) fn lookup_batch_portable(&self, addresses: &[u32], out: &mut [NextHopId]) {
-        for (addresses, out) in addresses.chunks(BURST).zip(out.chunks_mut(BURST)) {
-            for (&address, out) in addresses.iter().zip(out) {
-                *out = self.lookup(address);
+    fn lookup_batch_portable(&self, addresses: &[u32], out: &mut [NextHopId]) {
+        let count = addresses.len().min(out.len());
+        for (addresses, out) in addresses[..count].chunks(BURST).zip(out.chunks_mut(BURST)) {
+            self.lookup_burst(addresses, &mut out[..addresses.len()]);
+        }
+    }
+
+    /// Finds and prefetches every node before it reads any, so that the cache misses overlap.
+    #[inline(always)]
+    fn lookup_burst(&self, addresses: &[u32], out: &mut [NextHopId]) {
+        let mut nodes = [MaybeUninit::uninit(); BURST];
+        for (node, &address) in nodes.iter_mut().zip(addresses) {
+            node.write(self.node(address)).prefetch();
+        }
+        // SAFETY: the loop above wrote one node for each address, and `zip` visits no others.
+        let nodes =
+            nodes.iter().zip(addresses).map(|(node, &a)| (unsafe { node.assume_init() }, a));
+        if self.wide_nodes < MANY_WIDE_NODES {
+            for ((node, address), out) in nodes.zip(&mut *out) {
+                out.0 = node.narrow_leaf(address).unwrap_or_else(|| self.wide_leaf(node, address));
             }
+        } else {
+            for ((node, address), out) in nodes.zip(&mut *out) {
+                out.0 = self.resolve(node.leaf(address), address);
+            }
+        }
+        if self.default != 0 {
+            out.iter_mut().for_each(|out| *out = self.or_default(out.0));
         }
     }
 
     #[inline(always)]
-    fn node(&self, address: u32) -> *const u16 {
+    fn node(&self, address: u32) -> RawNode<'_> {
         let block = self.blocks[region_of(address)];
-        // SAFETY: a block starts with 256 offsets, each of which stays inside it.
-        unsafe { block.add(block.add(node_of(address).into()).read().into()) }
+        // SAFETY: a block starts with 256 offsets, each of which leads to a node inside it.
+        unsafe {
+            let offset = block.cast::<u16>().add(node_of(address).into()).read_unaligned();
+            RawNode(block.add(u16::from_le(offset).into()), PhantomData)
+        }
     }
 
-    #[cold]
-    fn leaf_in_twig(&self, address: u32) -> u16 {
+    #[inline(always)]
+    fn wide_leaf(&self, node: RawNode, address: u32) -> u16 {
+        std::hint::cold_path();
+        self.resolve(node.leaf(address), address)
+    }
+
+    /// Follows a [`SPLIT`] leaf into its twig.
+    #[inline(always)]
+    fn resolve(&self, leaf: u16, address: u32) -> u16 {
+        if leaf != SPLIT {
+            return leaf;
+        }
+        std::hint::cold_path();
         self.region(region_of(address)).map_or(0, |region| region.leaf_in_twig(address))
     }
 
@@ -109,15 +152,44 @@ impl Directory {
     }
 }
 
-/// # Safety
-///
-/// `node` must come from [`Directory::node`] of a directory that is still borrowed.
-#[inline(always)]
-unsafe fn leaf(node: *const u16, address: u32) -> u16 {
-    // SAFETY: a node is a bitmap, then one leaf more than the bitmap has bits set.
-    unsafe {
-        let later_runs = (node.cast::<u64>().read_unaligned() >> slot_of(address)).count_ones();
-        node.add(BITMAP_WORDS + later_runs as usize).read()
+/// The start of a whole node, in a block of the directory that it borrows.
+#[derive(Clone, Copy)]
+struct RawNode<'a>(*const u8, PhantomData<&'a Directory>);
+
+impl RawNode<'_> {
+    #[inline(always)]
+    fn prefetch(self) {
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch has no effect but on the caches, and every x86-64 has the instruction.
+        unsafe {
+            std::arch::x86_64::_mm_prefetch(self.0.cast(), std::arch::x86_64::_MM_HINT_T0);
+        }
+    }
+
+    #[inline(always)]
+    fn bitmap(self) -> u64 {
+        // SAFETY: a node starts with its bitmap.
+        u64::from_le(unsafe { self.0.cast::<u64>().read_unaligned() })
+    }
+
+    /// The leaf of an address, unless the node is wide.
+    #[inline(always)]
+    fn narrow_leaf(self, address: u32) -> Option<u16> {
+        let bitmap = self.bitmap();
+        let index = (bitmap >> slot_of(address)).count_ones() as usize;
+        // SAFETY: a narrow node has one leaf more than its bitmap has bits set.
+        (bitmap & WIDE == 0).then(|| unsafe { self.0.add(BITMAP_BYTES + index).read() }.into())
+    }
+
+    /// The leaf of an address, without a branch on the node's width.
+    #[inline(always)]
+    fn leaf(self, address: u32) -> u16 {
+        let bitmap = self.bitmap();
+        let wide = (bitmap / WIDE) as usize;
+        let index = (bitmap >> slot_of(address)).count_ones() as usize - wide;
+        // SAFETY: the node has that leaf, and in a block a byte follows even the last narrow one.
+        let pair = unsafe { self.0.add(BITMAP_BYTES + (index << wide)).cast::<[u8; 2]>().read() };
+        u16::from_le_bytes(pair) & (((bitmap as i64) >> 63) as u16 | 0xff)
     }
 }
 
@@ -127,4 +199,37 @@ fn has_bit_instructions() -> bool {
     is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("bmi2")
         && is_x86_feature_detected!("popcnt")
+}
+
+#[cfg(test)]
+mod tests {
+    use ipnet::Ipv4Net;
+
+    use super::*;
+    use crate::TrieWriter;
+
+    #[test]
+    fn the_portable_path_and_single_lookups_answer_as_the_fast_path_at_any_batch_size() {
+        let mut random = fastrand::Rng::with_seed(5);
+        for (next_hops, has_many_wide_nodes) in [(255, false), (u16::MAX, true)] {
+            let mut writer = TrieWriter::new();
+            let mut addresses = Vec::new();
+            for length in (0..=32).cycle().take(3000) {
+                addresses.push(random.u32(..));
+                let prefix = Ipv4Net::new_assert(addresses[addresses.len() - 1].into(), length);
+                writer.insert(prefix, NextHopId(random.u16(1..=next_hops)));
+                addresses.push(prefix.broadcast().to_bits().wrapping_add(1));
+            }
+            let directory = writer.commit().0;
+            assert_eq!(directory.wide_nodes >= MANY_WIDE_NODES, has_many_wide_nodes);
+
+            for batch in (1..=200).flat_map(|size| addresses.chunks(size)) {
+                let single: Vec<_> = batch.iter().map(|&a| directory.lookup(a)).collect();
+                let mut out = [vec![NextHopId::NONE; batch.len()], vec![NextHopId(9); batch.len()]];
+                directory.lookup_batch(batch, &mut out[0]);
+                directory.lookup_batch_portable(batch, &mut out[1]);
+                assert!(out[0] == single && out[1] == single);
+            }
+        }
+    }
 }

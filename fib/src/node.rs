@@ -2,62 +2,100 @@
 //!
 //! Bit `s` of the bitmap is set where slot `s` differs from slot `s + 1`. The leaves follow the
 //! bitmap, last run first, so a slot's leaf is number `(bitmap >> slot).count_ones()`: a shift and
-//! a popcount, with no mask and no branch.
+//! a popcount, with no mask.
+//!
+//! Leaves take one byte each, unless one of them needs two. Such a node is *wide*, and says so in
+//! bit 63, which no slot needs. Everything is little-endian and unaligned.
 
 use crate::layout::{SLOTS_PER_NODE, set_bits};
 
-/// The size of a bitmap, in the 16-bit words that nodes are made of.
-pub(crate) const BITMAP_WORDS: usize = 4;
+pub(crate) const BITMAP_BYTES: usize = size_of::<u64>();
+pub(crate) const WIDE: u64 = 1 << (SLOTS_PER_NODE - 1);
 
 pub(crate) type Slots = [u16; SLOTS_PER_NODE];
 
 /// A view of the node at the start of a slice.
 #[derive(Clone, Copy)]
-pub(crate) struct Node<'a>(pub(crate) &'a [u16]);
+pub(crate) struct Node<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Node<'a> {
     #[inline]
     pub(crate) fn leaf(self, slot: usize) -> u16 {
-        self.0[BITMAP_WORDS + (read_bitmap(self.0) >> slot).count_ones() as usize]
+        self.nth_leaf((self.run_ends() >> slot).count_ones() as usize)
     }
 
-    /// The node's own words, without what follows them.
+    /// The leaf of every slot, if they are all the same.
     #[inline]
-    pub(crate) fn words(self) -> &'a [u16] {
-        &self.0[..=BITMAP_WORDS + read_bitmap(self.0).count_ones() as usize]
+    pub(crate) fn only_leaf(self) -> Option<u16> {
+        (self.run_ends() == 0).then(|| self.nth_leaf(0))
+    }
+
+    /// The node's own bytes, without what follows them.
+    #[inline]
+    pub(crate) fn bytes(self) -> &'a [u8] {
+        let leaves = self.run_ends().count_ones() as usize + 1;
+        &self.0[..BITMAP_BYTES + (leaves << u8::from(self.is_wide()))]
     }
 
     /// The last slot and the leaf of each run, in ascending order.
     pub(crate) fn runs(self) -> impl Iterator<Item = (usize, u16)> {
-        let ends = set_bits(read_bitmap(self.0) | 1 << (SLOTS_PER_NODE - 1));
-        ends.zip(self.words()[BITMAP_WORDS..].iter().rev().copied())
+        let leaves = (0..=self.run_ends().count_ones() as usize).rev();
+        let ends = set_bits(self.run_ends() | 1 << (SLOTS_PER_NODE - 1));
+        ends.zip(leaves.map(move |index| self.nth_leaf(index)))
+    }
+
+    #[inline]
+    pub(crate) fn is_wide(self) -> bool {
+        read_bitmap(self.0) & WIDE != 0
+    }
+
+    #[inline]
+    fn run_ends(self) -> u64 {
+        read_bitmap(self.0) & !WIDE
+    }
+
+    #[inline]
+    fn nth_leaf(self, index: usize) -> u16 {
+        let leaves = &self.0[BITMAP_BYTES..];
+        if self.is_wide() { read_u16(leaves, index) } else { leaves[index].into() }
     }
 }
 
 /// Appends the node that holds `slots`.
-pub(crate) fn encode(slots: &Slots, out: &mut Vec<u16>) {
-    let mut bitmap = 0;
+pub(crate) fn encode(slots: &Slots, out: &mut Vec<u8>) {
+    let mut run_ends = 0;
     for slot in 0..SLOTS_PER_NODE - 1 {
-        bitmap |= u64::from(slots[slot] != slots[slot + 1]) << slot;
+        run_ends |= u64::from(slots[slot] != slots[slot + 1]) << slot;
     }
-    out.extend(bitmap_words(bitmap));
-    out.push(slots[SLOTS_PER_NODE - 1]);
-    out.extend(set_bits(bitmap.reverse_bits()).map(|bit| slots[SLOTS_PER_NODE - 1 - bit]));
+    let last_first = set_bits(u64::reverse_bits(run_ends) | 1);
+    let leaves = last_first.map(|bit| slots[SLOTS_PER_NODE - 1 - bit]);
+    if slots.iter().fold(0, |any, leaf| any | leaf) > u8::MAX.into() {
+        out.extend((run_ends | WIDE).to_le_bytes());
+        leaves.for_each(|leaf| out.extend(leaf.to_le_bytes()));
+    } else {
+        out.extend(run_ends.to_le_bytes());
+        out.extend(leaves.map(|leaf| leaf as u8));
+    }
 }
 
-/// The node whose slots all hold `leaf`.
-pub(crate) fn uniform(leaf: u16) -> [u16; BITMAP_WORDS + 1] {
-    [0, 0, 0, 0, leaf]
+/// Appends the node whose slots all hold `leaf`.
+pub(crate) fn encode_uniform(leaf: u16, out: &mut Vec<u8>) {
+    if let Ok(leaf) = u8::try_from(leaf) {
+        out.extend([0; BITMAP_BYTES]);
+        out.push(leaf);
+    } else {
+        out.extend(WIDE.to_le_bytes());
+        out.extend(leaf.to_le_bytes());
+    }
 }
 
-/// Splits a bitmap into words that read back as a `u64` in memory.
-pub(crate) fn bitmap_words(bitmap: u64) -> [u16; BITMAP_WORDS] {
-    let bytes = bitmap.to_ne_bytes();
-    std::array::from_fn(|word| u16::from_ne_bytes([bytes[2 * word], bytes[2 * word + 1]]))
+#[inline]
+pub(crate) fn read_bitmap(bytes: &[u8]) -> u64 {
+    u64::from_le_bytes(bytes.as_chunks().0[0])
 }
 
-#[inline(always)]
-pub(crate) fn read_bitmap(words: &[u16]) -> u64 {
-    let words = &words[..BITMAP_WORDS];
-    u64::from_ne_bytes(std::array::from_fn(|byte| words[byte / 2].to_ne_bytes()[byte % 2]))
+/// The `index`th of the 16-bit numbers that `bytes` starts with.
+#[inline]
+pub(crate) fn read_u16(bytes: &[u8], index: usize) -> u16 {
+    u16::from_le_bytes(bytes.as_chunks().0[index])
 }

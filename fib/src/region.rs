@@ -14,16 +14,17 @@ use crate::twig::{SPLIT, Twig};
 
 pub(crate) struct Region {
     pub(crate) block: Block,
-    /// Sorted by node. Each node with a [`SPLIT`] leaf has one.
+    /// Sorted by node. Each node with routes longer than a slot has one.
     twigs: Vec<(u8, Twig)>,
 }
 
 impl Region {
-    /// The leaf of an address in a split slot.
+    /// The answer for an address whose leaf is [`SPLIT`].
     #[inline]
     pub(crate) fn leaf_in_twig(&self, address: u32) -> u16 {
         let host = address as usize % SLOTS_PER_NODE;
-        self.twig(node_of(address)).map_or(0, |twig| twig.node(address).leaf(host))
+        let node = self.twig(node_of(address)).and_then(|twig| twig.node(address));
+        node.map_or(SPLIT, |node| node.leaf(host))
     }
 
     #[inline]
@@ -32,17 +33,25 @@ impl Region {
         Some(&self.twigs[index].1)
     }
 
-    /// Gives the last address and the leaf of each run in the node that starts at `base`.
-    pub(crate) fn for_each_run_end(&self, base: u32, f: &mut impl FnMut(u32, u16)) {
+    /// Gives the last address and the leaf of each run in some nodes of the region at `base`.
+    pub(crate) fn for_each_run_end(
+        &self,
+        base: u32,
+        nodes: RangeInclusive<u8>,
+        f: &mut impl FnMut(u32, u16),
+    ) {
+        for index in self.block.distinct(nodes) {
+            self.for_each_run_end_in_node(nth_prefix(base, NODE_LENGTH, index.into()), f);
+        }
+    }
+
+    fn for_each_run_end_in_node(&self, base: u32, f: &mut impl FnMut(u32, u16)) {
         let mut first = base;
         for (slot, leaf) in self.block.node(node_of(base)).runs() {
             let last = last_address(nth_prefix(base, SLOT_LENGTH, slot), SLOT_LENGTH);
-            if leaf != SPLIT {
-                f(last, leaf);
-            } else if let Some(twig) = self.twig(node_of(base)) {
-                for start in (first..=last).step_by(SLOTS_PER_NODE) {
-                    twig.node(start).runs().for_each(|(host, leaf)| f(start + host as u32, leaf));
-                }
+            match (leaf == SPLIT).then(|| self.twig(node_of(base))).flatten() {
+                None => f(last, leaf),
+                Some(twig) => twig.for_each_run_end(first..=last, f),
             }
             first = last.wrapping_add(1);
         }
@@ -86,7 +95,7 @@ pub(crate) struct RegionSource {
 pub(crate) struct RegionBuilder {
     arena: Arena,
     block: BlockBuilder,
-    node: Vec<u16>,
+    node: Vec<u8>,
 }
 
 impl RegionBuilder {
@@ -99,6 +108,10 @@ impl RegionBuilder {
         old: Option<&Region>,
     ) -> Option<Region> {
         let RegionSource { routes, cover, stale } = source;
+        if routes.is_empty() {
+            self.block.push_uniform(*cover, NODES_PER_REGION);
+            return self.block.finish(&self.arena).map(|block| Region { block, twigs: Vec::new() });
+        }
         let mut covers = [*cover; NODES_PER_REGION];
         paint(routes.over_nodes.all(), NODE_LENGTH, &mut covers);
         let old_twigs = old.iter().flat_map(|old| &old.twigs);
@@ -111,7 +124,7 @@ impl RegionBuilder {
             } else if let Some(old) = old {
                 self.block.push(old.block.node(index));
             } else {
-                self.block.push_uniform(0);
+                self.block.push_uniform(0, 1);
             }
         }
         twigs.sort_by_key(|&(node, _)| node);
@@ -121,14 +134,13 @@ impl RegionBuilder {
     fn encode_node(&mut self, base: u32, cover: u16, routes: &RegionRoutes) -> Option<Twig> {
         let over_slots = routes.over_slots.within(base, NODE_LENGTH);
         let over_hosts = routes.over_hosts.get(&node_of(base));
-        if over_slots.is_empty() && over_hosts.is_none() && cover != SPLIT {
-            self.block.push_uniform(cover);
+        if over_slots.is_empty() && over_hosts.is_none() {
+            self.block.push_uniform(cover, 1);
             return None;
         }
         let mut slots = [cover; SLOTS_PER_NODE];
         paint(over_slots, SLOT_LENGTH, &mut slots);
-        let twig = (over_hosts.is_some() || slots.contains(&SPLIT))
-            .then(|| split_slots(base, &mut slots, over_hosts.unwrap_or(&RouteList::default())));
+        let twig = over_hosts.map(|routes| split_slots(base, &mut slots, routes));
         self.node.clear();
         node::encode(&slots, &mut self.node);
         self.block.push(Node(&self.node));
@@ -138,9 +150,7 @@ impl RegionBuilder {
 
 /// Moves the slots that need a twig into one, and leaves [`SPLIT`] in their place.
 fn split_slots(base: u32, slots: &mut Slots, routes: &RouteList) -> Twig {
-    let with_routes = routes.all().iter().map(|route| slot_of(route.address));
-    let with_marker = (0..SLOTS_PER_NODE).filter(|&slot| slots[slot] == SPLIT);
-    let split = with_routes.chain(with_marker).fold(0, |split, slot| split | 1 << slot);
+    let split = routes.all().iter().fold(0, |split, route| split | 1 << slot_of(route.address));
     Twig::new(split, |slot| {
         let mut hosts = [std::mem::replace(&mut slots[slot], SPLIT); HOSTS_PER_SLOT];
         paint(routes.within(nth_prefix(base, SLOT_LENGTH, slot), SLOT_LENGTH), 32, &mut hosts);

@@ -85,6 +85,10 @@ pub(crate) struct RegionRoutes {
 }
 
 impl RegionRoutes {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.over_nodes.0.is_empty() && self.over_slots.0.is_empty() && self.over_hosts.is_empty()
+    }
+
     /// As [`RouteList::set`].
     pub(crate) fn set(&mut self, route: Route) -> u16 {
         if route.length <= NODE_LENGTH {

@@ -8,7 +8,7 @@ use ipnet::Ipv4Net;
 
 use crate::NextHopId;
 use crate::kernel::Directory;
-use crate::layout::{NODE_LENGTH, REGION_LENGTH, last_address, region_of};
+use crate::layout::{REGION_LENGTH, last_address, node_of, nth_prefix, region_of};
 
 /// An immutable map from addresses to next hops, made by [`TrieWriter`](crate::TrieWriter).
 ///
@@ -52,23 +52,16 @@ impl Trie {
 
     /// Gives the last address and the leaf of each stored run, in all nodes from `first` to `last`.
     fn for_each_run_end(&self, first: u32, last: u32, mut f: impl FnMut(u32, u16)) {
-        let mut base = first & !last_address(0, NODE_LENGTH);
-        loop {
-            let end = match self.0.region(region_of(base)) {
+        for index in region_of(first)..=region_of(last) {
+            let base = nth_prefix(0, REGION_LENGTH, index);
+            let end = last_address(base, REGION_LENGTH);
+            match self.0.region(index) {
                 Some(region) => {
-                    region.for_each_run_end(base, &mut f);
-                    last_address(base, NODE_LENGTH)
+                    let nodes = node_of(first.max(base))..=node_of(last.min(end));
+                    region.for_each_run_end(base, nodes, &mut f);
                 }
-                None => {
-                    let end = last_address(base, REGION_LENGTH);
-                    f(end, 0);
-                    end
-                }
-            };
-            if end >= last {
-                return;
+                None => f(end, 0),
             }
-            base = end + 1;
         }
     }
 
