@@ -91,7 +91,7 @@ impl Picture<'_> {
             // Parallel links bow out to either side in turn.
             let earlier = *drawn.entry(ends).and_modify(|count| *count += 1).or_default();
             let bow = f64::from(earlier.div_ceil(2)) * if earlier % 2 == 0 { -1.0 } else { 1.0 };
-            let bow = bow * if page.detailed { 0.2 } else { 0.05 };
+            let bow = bow * if page.detailed { 0.2 } else { 0.02 };
             let at = |k: f64| [(x1 + x2) / 2.0 + (y1 - y2) * k, (y1 + y2) / 2.0 + (x2 - x1) * k];
             let [cx, cy] = at(2.0 * bow);
             let (class, color, style) = if self.links_down.contains(&link) {
@@ -149,7 +149,10 @@ impl Picture<'_> {
         let address = node.address().filter(|_| !node.is_router()).map(|a| a.to_string());
         let below = [(!fits).then_some(&node.name), node.label.as_ref(), address.as_ref()];
         below.into_iter().flatten().enumerate().try_for_each(|(row, line)| {
-            text(f, [x, y + radius + 13.0 * (row + 1) as f64], 11, INK, line)
+            // A white outline keeps it readable where a link passes behind.
+            writeln!(f, r#"<g stroke="white" stroke-width="3" paint-order="stroke">"#)?;
+            text(f, [x, y + radius + 13.0 * (row + 1) as f64], 11, INK, line)?;
+            writeln!(f, "</g>")
         })
     }
 
