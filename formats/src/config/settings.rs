@@ -48,8 +48,8 @@ impl Default for Config {
             kernel_export: true,
             limits: Limits::default(),
             metrics: None,
-            log_format: LogFormat::Text,
-            log_level: LogLevel::Info,
+            log_format: LogFormat::default(),
+            log_level: LogLevel::default(),
         }
     }
 }
@@ -110,16 +110,18 @@ impl Default for Limits {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LogFormat {
+    #[default]
     Text,
     Json,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LogLevel {
     Error,
     Warn,
+    #[default]
     Info,
     Debug,
     Trace,

@@ -8,6 +8,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
+pub(crate) use self::toml::Home;
 pub use ::toml::Spanned;
 pub use suggest::closest;
 pub(crate) use suggest::{same_word, unknown};

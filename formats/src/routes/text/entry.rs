@@ -4,7 +4,7 @@ use std::net::{Ipv4Addr, Ipv6Addr};
 
 use ipnet::Ipv4Net;
 
-use crate::config::StaticTarget;
+use crate::config::{MAX_PATHS, StaticTarget};
 use crate::routes::prefix::{is_gateway, network, parse_address, parse_length, parse_prefix};
 use crate::text::closest;
 
@@ -217,6 +217,9 @@ impl Path {
         }
         if !self.gateways.contains(&gateway) {
             self.gateways.push(gateway);
+        }
+        if self.gateways.len() > MAX_PATHS.into() {
+            return Err(format!("more than the limit of {MAX_PATHS} gateways"));
         }
         Ok(())
     }

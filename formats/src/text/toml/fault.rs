@@ -12,6 +12,7 @@ pub(super) struct Fault {
     /// The innermost key whose value is at fault.
     key: Option<String>,
     pub(super) offset: Option<usize>,
+    pub(super) unknown_key: Option<String>,
 }
 
 impl Fault {
@@ -40,7 +41,7 @@ impl std::error::Error for Fault {}
 
 impl de::Error for Fault {
     fn custom<T: fmt::Display>(cause: T) -> Fault {
-        Fault { cause: cause.to_string(), key: None, offset: None }
+        Fault { cause: cause.to_string(), key: None, offset: None, unknown_key: None }
     }
 
     fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Fault {
@@ -65,7 +66,7 @@ impl de::Error for Fault {
     }
 
     fn unknown_field(typed: &str, known: &'static [&'static str]) -> Fault {
-        Fault::custom(unknown("key", typed, known))
+        Fault { unknown_key: Some(typed.to_owned()), ..Fault::custom(unknown("key", typed, known)) }
     }
 
     fn missing_field(key: &'static str) -> Fault {

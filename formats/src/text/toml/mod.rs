@@ -1,6 +1,7 @@
 //! Reads TOML into serde types.
 
 mod fault;
+mod home;
 mod value;
 
 use serde::de::DeserializeOwned;
@@ -9,6 +10,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::Text;
 use crate::Error;
+pub(crate) use home::Home;
 
 /// The deepest that tables and arrays may nest.
 const MAX_NESTING: usize = 16;
@@ -21,12 +23,19 @@ impl Text {
     /// lacks is an error. Errors quote no line and no value of a wrong type, as those may be
     /// secret.
     pub fn toml<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        self.toml_with_homes(&[])
+    }
+
+    /// The same, with advice for a key that belongs in another table.
+    pub(crate) fn toml_with_homes<T: DeserializeOwned>(&self, homes: &[Home]) -> Result<T, Error> {
         let source = lower_booleans(self.as_str());
         let root = DeTable::parse(&source).map_err(|error| self.syntax_error(&error))?;
         let root = Spanned::new(root.span(), DeValue::Table(root.into_inner()));
         self.check_value(&root, 0)?;
-        T::deserialize(value::Value(root))
-            .map_err(|fault| self.error_at(fault.offset.unwrap_or(0), fault))
+        T::deserialize(value::Value(root)).map_err(|fault| {
+            let misplaced = fault.unknown_key.as_ref().and_then(|key| home::advice(key, homes));
+            self.error_at(fault.offset.unwrap_or(0), misplaced.unwrap_or_else(|| fault.to_string()))
+        })
     }
 
     fn syntax_error(&self, error: &toml::de::Error) -> Error {

@@ -3,7 +3,6 @@
 //! The `toml` crate's own deserializer cannot do this: only `deserialize_struct` knows whether a
 //! key is a field, which may be in any letter case, or a name, which must stay as it is.
 
-use serde::de::value::SeqDeserializer;
 use serde::de::{self, DeserializeSeed, Error as _, IntoDeserializer, Unexpected, Visitor};
 use serde_spanned::de::{SpannedDeserializer, is_spanned};
 use toml::Spanned;
@@ -31,7 +30,11 @@ impl<'de> de::Deserializer<'de> for Value<'de> {
                 .and_then(|number| visitor.visit_f64(number)),
             DeValue::Datetime(_) => Err(Fault::invalid_type(Unexpected::Other("date"), &visitor)),
             DeValue::Array(items) => {
-                SeqDeserializer::new(items.into_iter().map(Value)).deserialize_any(visitor)
+                let mut items = Items(items.into_iter());
+                visitor.visit_seq(&mut items).and_then(|value| match items.0.next() {
+                    None => Ok(value),
+                    Some(_) => Err(Fault::custom("the list has too many items")),
+                })
             }
             DeValue::Table(table) => visitor.visit_map(Entries::new(in_file_order(table))),
         }
@@ -140,6 +143,21 @@ fn join<'de>(earlier: &mut DeValue<'de>, later: DeValue<'de>) -> Option<()> {
             later.into_iter().all(|(key, value)| earlier.insert(key, value).is_none()).then_some(())
         }
         _ => None,
+    }
+}
+
+struct Items<'de>(std::vec::IntoIter<Spanned<DeValue<'de>>>);
+
+impl<'de> de::SeqAccess<'de> for Items<'de> {
+    type Error = Fault;
+
+    fn next_element_seed<S: DeserializeSeed<'de>>(
+        &mut self,
+        seed: S,
+    ) -> Result<Option<S::Value>, Fault> {
+        let Some(item) = self.0.next() else { return Ok(None) };
+        let offset = item.span().start;
+        seed.deserialize(Value(item)).map(Some).map_err(|fault| fault.at(offset))
     }
 }
 
