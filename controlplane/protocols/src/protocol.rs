@@ -84,6 +84,12 @@ pub struct Neighbor {
     pub last_heard: Time,
 }
 
+impl Neighbor {
+    pub(crate) fn unnamed(at: Gateway, last_heard: Time) -> Neighbor {
+        Neighbor { router_id: None, address: at.address, port: at.port, last_heard }
+    }
+}
+
 /// Why a whole packet was refused, as a `snake_case` counter name that never changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]

@@ -9,6 +9,7 @@ use ipnet::Ipv4Net;
 use super::adjacency::Adjacency;
 use super::port::{HELLO_INTERVAL, Port, SHORTEST_HELLO_GAP};
 use super::{Mospf, News};
+use crate::addressing::is_host;
 use crate::{Datagram, Gateway, Rejection};
 
 const INTERVALS_TO_DEATH: u32 = 3;
@@ -74,14 +75,10 @@ impl Mospf {
     /// Our address on the network that the hello's sender is on.
     fn shared_network(&self, from: Gateway, hello: Hello) -> Result<Ipv4Net, Rejection> {
         let addresses = &self.ports[&from.port].interface.addresses;
-        let mut on_link = addresses.iter().filter(|local| local.contains(&from.address)).peekable();
+        let mut on_link =
+            addresses.iter().filter(|local| is_host(**local, from.address)).peekable();
         on_link.peek().ok_or(Rejection("wrong_subnet"))?;
-        let local =
-            *on_link.find(|local| local.netmask() == hello.mask).ok_or(Rejection("wrong_mask"))?;
-        if local.prefix_len() < 31 && [local.network(), local.broadcast()].contains(&from.address) {
-            return Err(Rejection("bad_source"));
-        }
-        Ok(local)
+        on_link.find(|local| local.netmask() == hello.mask).copied().ok_or(Rejection("wrong_mask"))
     }
 
     fn add_neighbor(

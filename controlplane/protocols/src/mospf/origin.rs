@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::database::{Database, Entry};
 use super::identity::reserved_id;
 use super::{Mospf, News};
-use crate::destination::is_routable;
+use crate::addressing::is_routable;
 use crate::random::Random;
 use crate::throttle::{Pace, Schedule};
 use crate::{Export, Time};

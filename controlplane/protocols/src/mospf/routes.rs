@@ -10,7 +10,7 @@ use ipnet::Ipv4Net;
 use super::adjacency::Adjacency;
 use super::spf::{FirstHop, HopSets, Path, Search, Tree};
 use super::{Mospf, News};
-use crate::destination::is_routable;
+use crate::addressing::is_routable;
 use crate::throttle::{Pace, Schedule};
 use crate::{Gateway, Route, RouteChange, Time};
 

@@ -1,4 +1,6 @@
-//! Which prefixes a routing protocol may carry.
+//! Which prefixes and addresses a routing protocol may believe in.
+
+use std::net::Ipv4Addr;
 
 use ipnet::Ipv4Net;
 
@@ -10,4 +12,10 @@ pub(crate) fn is_routable(prefix: Ipv4Net) -> bool {
         127 | 224.. => false,
         _ => true,
     }
+}
+
+/// Whether a station on `network` could hold `address`.
+pub(crate) fn is_host(network: Ipv4Net, address: Ipv4Addr) -> bool {
+    let reserved = [network.network(), network.broadcast()];
+    network.contains(&address) && (network.prefix_len() >= 31 || !reserved.contains(&address))
 }
