@@ -13,7 +13,7 @@ use super::{Config, Limits, LogFormat, LogLevel, MAX_PATHS, PortConfig};
 use crate::Error;
 use crate::text::{Home, Spanned, Text, same_word};
 
-const VERSION: i64 = 1;
+const VERSION: &str = "1";
 const MAX_PORTS: usize = 256;
 
 #[derive(Default, Deserialize)]
@@ -121,7 +121,7 @@ pub(super) fn read(text: &Text) -> Result<Config, Error> {
 fn check_version(text: &Text) -> Result<(), Error> {
     let keys: BTreeMap<String, Spanned<toml::Value>> = text.toml()?;
     match keys.iter().find(|(key, _)| same_word(key, "version")) {
-        Some((_, version)) if version.get_ref().as_integer() != Some(VERSION) => {
+        Some((_, version)) if version.get_ref().to_string().trim_matches('"') != VERSION => {
             let cause = format!("this hopline reads only `version = {VERSION}`");
             Err(text.error_at(version.span().start, cause))
         }

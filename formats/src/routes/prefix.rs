@@ -34,6 +34,7 @@ pub(crate) fn parse_address(text: &str) -> Result<Ipv4Addr, String> {
     text.parse().map_err(|_| {
         let is_padded = |part: &str| part.len() > 1 && part.starts_with('0');
         let why = match text {
+            _ if text.contains('/') => "; a prefix comes first, unless a header row says otherwise",
             _ if text.contains(':') => "; hopline routes IPv4 only",
             _ if text.split('.').any(is_padded) => {
                 "; leave out leading zeros, which can mean octal"

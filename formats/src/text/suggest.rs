@@ -17,7 +17,7 @@ pub fn closest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Opt
         let edits = strsim::osa_distance(&typed, &word);
         let is_part = typed.len().min(word.len()) >= 4
             && (word.contains(typed.as_str()) || typed.contains(word.as_str()));
-        (edits <= typed.len().div_ceil(3) || is_part).then_some(edits)
+        (edits <= typed.chars().count().div_ceil(3) || is_part).then_some(edits)
     };
     let near = known.into_iter().filter_map(|word| Some((distance(word)?, word)));
     near.min_by_key(|&(edits, _)| edits).map(|(_, word)| word)

@@ -191,8 +191,10 @@ impl Path {
         let [value, rest @ ..] = skip(rest, &["inet", "inet6", "lock"]) else {
             return Err(format!("`{word}` needs a value after it"));
         };
-        let number =
-            || value.parse().map_err(|_| format!("the {word} `{value:.64}` is not a whole number"));
+        let number = || {
+            whole_number(value)
+                .ok_or_else(|| format!("the {word} `{value:.64}` is not a whole number"))
+        };
         match word.to_ascii_lowercase().as_str() {
             "via" | "gw" => self.add_gateway(value)?,
             "dev" if is_interface_name(value) => self.interface = Some((*value).to_owned()),
@@ -232,6 +234,13 @@ impl Path {
         let via = (!self.gateways.is_empty()).then_some(StaticTarget::Via(self.gateways));
         self.refusal.or(via).or(self.interface.map(StaticTarget::Interface))
     }
+}
+
+/// A spreadsheet may write 100 as `100.0` or `1.00E+02`. `1.000` could be a thousand.
+fn whole_number(word: &str) -> Option<u32> {
+    let scientific = word.parse::<f64>().ok().filter(|_| word.contains("E+"));
+    let digits = scientific.map_or_else(|| word.to_owned(), |number| number.to_string());
+    digits.strip_suffix(".0").unwrap_or(&digits).parse().ok()
 }
 
 /// Stricter than Linux, so that a mistyped address or a stray number is not taken for a name.

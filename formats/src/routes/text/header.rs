@@ -75,7 +75,7 @@ impl Header {
         let row = self.cells(line);
         let all = |wanted| {
             let cells = self.columns.iter().zip(&row).filter(move |(column, _)| **column == wanted);
-            cells.flat_map(|(_, cell)| cell.split_whitespace())
+            cells.map(|(_, &cell)| cell).filter(|cell| !cell.is_empty())
         };
         let beyond = row.iter().skip(self.columns.len()).copied();
         let has_gateways = self.columns.contains(&Column::Gateway);
@@ -86,17 +86,17 @@ impl Header {
             ));
         }
 
-        let mut words = vec![all(Column::Prefix).next().ok_or("this row has no prefix")?];
+        let prefix = all(Column::Prefix).next().ok_or("this row has no prefix")?;
+        let mut words: Vec<_> = prefix.split_whitespace().collect();
         match all(Column::Mask).next() {
             Some(mask) => words.extend(["mask", mask.trim_start_matches('/')]),
-            None if self.columns.contains(&Column::Mask)
-                && words[0].parse::<Ipv4Addr>().is_ok() =>
-            {
+            None if self.columns.contains(&Column::Mask) && prefix.parse::<Ipv4Addr>().is_ok() => {
                 return Err("this row has no mask".to_owned());
             }
             None => {}
         }
-        for gateway in all(Column::Gateway).filter(|cell| !is_no_gateway(cell)) {
+        let gateways = all(Column::Gateway).flat_map(str::split_whitespace);
+        for gateway in gateways.filter(|word| !is_no_gateway(word)) {
             words.extend((!is_keyword(gateway)).then_some("via").into_iter().chain([gateway]));
         }
         for (column, keyword) in [(Column::Interface, "dev"), (Column::Metric, "metric")] {

@@ -77,7 +77,7 @@ impl Reader {
         if line.contains('\0') {
             return Err(NOT_TEXT.to_owned());
         }
-        if line.chars().all(|c| c.is_whitespace() || "-=+|,;:\"".contains(c)) {
+        if line.chars().all(|c| c.is_whitespace() || "-=+|,;:`\"".contains(c)) {
             return Ok(());
         }
         let words = cells::words(line);

@@ -28,7 +28,7 @@ impl Text {
 
     /// The same, with advice for a key that belongs in another table.
     pub(crate) fn toml_with_homes<T: DeserializeOwned>(&self, homes: &[Home]) -> Result<T, Error> {
-        let source = lower_booleans(self.as_str());
+        let source = mended(self.as_str());
         let root = DeTable::parse(&source).map_err(|error| self.syntax_error(&error))?;
         let root = Spanned::new(root.span(), DeValue::Table(root.into_inner()));
         self.check_value(&root, 0)?;
@@ -72,17 +72,19 @@ fn nested_too_deep() -> String {
     format!("tables and arrays nest deeper than the limit of {MAX_NESTING}")
 }
 
-/// Rewrites each `True` or `FALSE` that stands as a value. Offsets do not change.
-fn lower_booleans(source: &str) -> String {
-    let mut lowered = source.to_owned();
+/// Mends what the parser stumbles on where the meaning is plain: `True` or `FALSE`, and the
+/// no-break spaces of text pasted from a web page. Offsets do not change.
+fn mended(source: &str) -> String {
+    let mut mended = source.to_owned();
     for span in DeTable::parse_recoverable(source).1.iter().filter_map(toml::de::Error::span) {
-        if let Some(word) = lowered.get_mut(span)
-            && ["true", "false"].iter().any(|boolean| word.eq_ignore_ascii_case(boolean))
-        {
-            word.make_ascii_lowercase();
+        let Some(fault) = source.get(span.clone()) else { continue };
+        let mut better = fault.replace('\u{a0}', "  ");
+        if ["true", "false"].iter().any(|boolean| better.trim().eq_ignore_ascii_case(boolean)) {
+            better.make_ascii_lowercase();
         }
+        mended.replace_range(span, &better);
     }
-    lowered
+    mended
 }
 
 #[cfg(test)]
@@ -122,7 +124,7 @@ mod tests {
 
     #[test]
     fn letter_case_matters_only_in_names() {
-        let source = "MAX_Paths = 2\nFast = TRUE\nmode = 'Native'\nnames = { R1 = 1 }\n\
+        let source = "MAX_Paths =\u{a0}2\nFast = TRUE\nmode = 'Native'\nnames = { R1 = 1 }\n\
                       [[node]]\nname = 'A'\n[[Node]]\nNAME = 'b'\n[[node]]\nname = 'c'";
         let sample = parse(source).unwrap();
         assert_eq!((sample.max_paths, sample.fast, sample.mode), (2, true, Some(Mode::Native)));
