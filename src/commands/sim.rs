@@ -1,8 +1,0 @@
-//! `hopline sim`.
-
-#[derive(clap::Args)]
-pub(crate) struct Args {}
-
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`sim` is not implemented")
-}
