@@ -80,6 +80,12 @@ impl Network {
         Ok(())
     }
 
+    /// Makes a LAN carry nothing while every node on it keeps its carrier.
+    pub fn silence(&self, link: usize) -> Result<()> {
+        ensure!(self.topology.links[link].is_lan(), "only a bridged link can fail silently");
+        self.namespaces[self.switch()].ip(&format!("link set dev lan{link} down")).map(drop)
+    }
+
     /// The links that have an end without carrier.
     pub fn links_down(&self) -> Result<BTreeSet<usize>> {
         let mut down = BTreeSet::new();
@@ -126,7 +132,7 @@ impl Network {
         let far = |end: End| (self.namespace(end.node), self.topology.interface(end).name.as_str());
         for (index, link) in self.topology.links.iter().enumerate() {
             let veth = Veth { mtu: link.mtu, ..Veth::default() };
-            if let [a, b] = link.ends[..] {
+            if let Some([a, b]) = link.cable() {
                 make[a.node].push(veth.add_line(far(a).1, far(b)));
             } else {
                 let lines = &mut make[self.switch()];

@@ -35,7 +35,7 @@ impl Page {
             .collect();
         let mut strokes = Vec::new();
         for (index, link) in topology.links.iter().enumerate() {
-            if let [a, b] = link.ends[..] {
+            if let Some([a, b]) = link.cable() {
                 strokes.push((index, [a.node.min(b.node), a.node.max(b.node)]));
             } else {
                 strokes.extend(link.ends.iter().map(|end| (index, [end.node, hints.len()])));
@@ -90,7 +90,7 @@ impl Picture<'_> {
             let [[x1, y1], [x2, y2]] = ends.map(|end| page.points[end]);
             // Parallel links bow out to either side in turn.
             let earlier = *drawn.entry(ends).and_modify(|count| *count += 1).or_default();
-            let bow = f64::from(earlier.div_ceil(2)) * if earlier % 2 == 0 { -1.0 } else { 1.0 };
+            let bow = f64::from(earlier.div_ceil(2)) * if earlier.is_multiple_of(2) { -1.0 } else { 1.0 };
             let bow = bow * if page.detailed { 0.2 } else { 0.02 };
             let at = |k: f64| [(x1 + x2) / 2.0 + (y1 - y2) * k, (y1 + y2) / 2.0 + (x2 - x1) * k];
             let [cx, cy] = at(2.0 * bow);

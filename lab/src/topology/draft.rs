@@ -36,6 +36,7 @@ pub(super) struct DraftLink {
     pub(super) latency: Option<Duration>,
     pub(super) bandwidth: Option<u64>,
     pub(super) mtu: u32,
+    pub(super) bridged: bool,
 }
 
 impl DraftLink {
@@ -48,6 +49,7 @@ impl DraftLink {
             latency: None,
             bandwidth: None,
             mtu: 1500,
+            bridged: false,
         }
     }
 
@@ -165,8 +167,8 @@ impl Draft {
             let ends = (draft.nodes.iter().zip(addresses))
                 .map(|(&node, address)| self.add_interface(node, address, links.len()))
                 .collect();
-            let DraftLink { cost, latency, bandwidth, mtu, .. } = draft;
-            links.push(Link { network, ends, cost, latency, bandwidth, mtu });
+            let DraftLink { cost, latency, bandwidth, mtu, bridged, .. } = draft;
+            links.push(Link { network, ends, cost, latency, bandwidth, mtu, bridged });
         }
         Ok(Topology { name: name.to_owned(), nodes: self.nodes, links })
     }

@@ -84,7 +84,7 @@ pub struct Interface {
     pub link: usize,
 }
 
-/// A cable between two nodes or, with any other number of ends, a LAN.
+/// A cable between two nodes, or a LAN of any number.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Link {
@@ -96,6 +96,8 @@ pub struct Link {
     /// In bits a second. Only a lab applies it.
     pub bandwidth: Option<u64>,
     pub mtu: u32,
+    /// Makes it a LAN even with two ends, so that neither sees the other's carrier.
+    pub bridged: bool,
 }
 
 /// A node, and the index of one of its interfaces.
@@ -241,7 +243,12 @@ impl Node {
 
 impl Link {
     pub fn is_lan(&self) -> bool {
-        self.ends.len() != 2
+        self.bridged || self.ends.len() != 2
+    }
+
+    /// The two ends, unless it is a LAN.
+    pub(crate) fn cable(&self) -> Option<[End; 2]> {
+        self.ends[..].try_into().ok().filter(|_| !self.bridged)
     }
 
     pub fn end_of(&self, node: usize) -> Option<End> {

@@ -46,6 +46,8 @@ struct LinkEntry {
     latency_ms: Option<Spanned<f64>>,
     bandwidth_mbit: Option<Spanned<f64>>,
     mtu: Option<Spanned<u32>>,
+    #[serde(default)]
+    bridged: bool,
 }
 
 /// `folder` is where the names of configuration files start from.
@@ -111,6 +113,7 @@ fn read_link(text: &Text, entry: &LinkEntry, draft: &Draft) -> Result<DraftLink,
         latency: latency.map(|ms| Duration::from_secs_f64(ms / 1e3)),
         bandwidth: bandwidth.map(|mbit| (mbit * 1e6) as u64),
         mtu: within(text, "mtu", &entry.mtu, 68..=9000)?.unwrap_or(defaults.mtu),
+        bridged: entry.bridged,
         ..defaults
     })
 }
