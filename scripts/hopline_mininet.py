@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import json
 import os
+import shlex
 import shutil
 import subprocess
 import tempfile
@@ -81,6 +82,9 @@ class HoplineRouter(Node):
             params["ip"] = None
         result = super().config(**params)
         self.cmd("echo 0 > /proc/sys/net/ipv4/ip_forward")
+        if os.path.isabs(self._program) and shutil.which("hopline") != self._program:
+            # So that `r1 hopline show routes` works at the prompt, installed or not.
+            self.cmd(f"PATH={shlex.quote(os.path.dirname(self._program))}:$PATH")
         if self._autostart and not self.isRouting():
             self.startRouter()
         return result
@@ -167,7 +171,7 @@ class HoplineRouter(Node):
 def _find_program() -> str:
     found = os.environ.get("HOPLINE") or shutil.which("hopline")
     if found:
-        return found
+        return os.path.abspath(found)
     builds = Path(__file__).resolve().parent.parent.glob("target/*/hopline")
     newest = max(builds, key=lambda path: path.stat().st_mtime, default=None)
     if newest is None:
