@@ -107,7 +107,7 @@ fn a_fault_is_on_its_line_with_the_way_out() {
         ("[[route]]\nprefix = 'default'", 2, "exactly one of"),
         ("[[route]]\nprefix = 'default'\nvia = []", 2, "1 to 16 gateways"),
         ("[[route]]\nprefix = 'default'\nvia = '127.0.0.1'", 3, "cannot be a gateway"),
-        ("[mospf]\nfast-hello = 100", 2, "from \"10ms\" to \"5s\", with its unit"),
+        ("[mospf]\nfast-hello = 100", 2, "from \"50ms\" to \"5s\", with its unit"),
         ("[mospf]\nredistribute = ['mospf']", 2, "expected one of: connected, static, kernel, rip"),
         ("[rip]\nupdate = '5m'", 2, "make `timeout` several times `update`"),
         ("[metrics]\nlisten = 70000", 2, "a port such as 9100"),

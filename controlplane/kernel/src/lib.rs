@@ -9,7 +9,7 @@ mod monitor;
 mod netlink;
 mod route;
 
-pub use link::links;
+pub use link::{LinkDetails, Offload, XdpSupport, links};
 pub use model::{Event, Link, LinkKind, Path, Route, Target};
 pub use monitor::Monitor;
 pub use route::{Exporter, ROUTE_METRIC, ROUTE_PROTOCOL, purge};

@@ -49,7 +49,7 @@ fn sources(
 #[derive(Default, Deserialize)]
 #[serde(default, rename_all = "kebab-case")]
 pub(super) struct MospfTable {
-    fast_hello: Option<Time<10, 5000>>,
+    fast_hello: Option<Time<50, 5000>>,
     little_endian: bool,
     redistribute: Option<Spanned<List<String>>>,
     max_neighbors: Option<Within<u32, 1, 65_536>>,

@@ -1,9 +1,20 @@
-//! Asks a driver about its queues, through the ethtool ioctl.
+//! Asks a driver about itself and its queues, through the ethtool ioctl.
 
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd};
 
+const GET_DRIVER: u32 = 0x03;
 const GET_CHANNELS: u32 = 0x3c;
+
+pub(super) fn driver(socket: BorrowedFd<'_>, link: &str) -> Option<String> {
+    // struct ethtool_drvinfo: the command, then the name in 32 bytes, 196 bytes in all.
+    let mut info = [0; 49];
+    info[0] = GET_DRIVER;
+    // SAFETY: the array has the size of struct ethtool_drvinfo.
+    unsafe { call(socket, link, &mut info) }.ok()?;
+    let name = info[1..9].iter().flat_map(|word| word.to_ne_bytes());
+    Some(name.take_while(|&byte| byte != 0).map(char::from).collect())
+}
 
 /// The receive queues in use. A driver that cannot say has one.
 pub(super) fn receive_queues(socket: BorrowedFd<'_>, link: &str) -> u32 {

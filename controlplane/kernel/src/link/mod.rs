@@ -1,5 +1,6 @@
 //! Links: their state now, and its changes.
 
+mod details;
 mod ethtool;
 mod message;
 mod reader;
@@ -7,6 +8,7 @@ mod watcher;
 
 use std::io;
 
+pub use details::{LinkDetails, Offload, XdpSupport};
 pub(crate) use watcher::LinkWatcher;
 
 use crate::Link;

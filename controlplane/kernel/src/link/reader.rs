@@ -60,7 +60,7 @@ impl LinkReader {
         Ok(states.into_values().collect())
     }
 
-    fn shapers(&mut self) -> io::Result<Vec<(u32, String)>> {
+    pub(super) fn shapers(&mut self) -> io::Result<Vec<(u32, String)>> {
         let request = Request::dump(libc::RTM_GETQDISC, &[0; QDISC_HEADER]);
         match self.route.collect(request, message::shaper) {
             Err(error) if error.kind() == io::ErrorKind::Unsupported => Ok(Vec::new()),
@@ -68,7 +68,7 @@ impl LinkReader {
         }
     }
 
-    fn xdp_features(&mut self) -> io::Result<Vec<(u32, u64)>> {
+    pub(super) fn xdp_features(&mut self) -> io::Result<Vec<(u32, u64)>> {
         let Some(netdev) = &self.netdev else { return Ok(Vec::new()) };
         self.generic.collect(Request::dump(netdev.id, &[NETDEV_CMD_DEV_GET, 1, 0, 0]), |message| {
             let (_, attributes) = message.split::<4>()?;
