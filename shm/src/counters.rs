@@ -134,3 +134,14 @@ pub struct Counters {
     /// The frames that each worker received.
     pub workers: Vec<u64>,
 }
+
+impl From<hopline_wire::ipv4::Error> for DropReason {
+    fn from(error: hopline_wire::ipv4::Error) -> DropReason {
+        use hopline_wire::ipv4::Error;
+        match error {
+            Error::Truncated => DropReason::Truncated,
+            Error::Header => DropReason::BadHeader,
+            Error::Checksum => DropReason::BadChecksum,
+        }
+    }
+}

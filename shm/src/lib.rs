@@ -26,9 +26,9 @@ pub use channel::{Bell, Corrupt, Receiver, Sender, decode};
 pub use counters::{Counters, DropReason, PortCounters, PuntReason, Reasons, Traffic};
 pub use frames::{Direction, Filter, Inject, Outcome, Punt, Sighting};
 pub use hopline_fib::NextHopId;
-pub use mapping::Mapping;
+pub use mapping::{Mapping, release_free_memory};
 pub use region::{ControlEnd, DataEnd, Handles, Lane, Region};
-pub use tables::{Change, NextHop, Path, Port, PortState, Report, Setup, XdpMode};
+pub use tables::{Change, NextHop, Path, Port, PortState, Report, Setup, XdpMode, path_for};
 
 /// The most ports that a router has.
 pub const MAX_PORTS: usize = 256;

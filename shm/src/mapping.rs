@@ -49,3 +49,13 @@ impl Drop for Mapping {
         let _ = unsafe { munmap(self.start, self.bytes) };
     }
 }
+
+/// Returns the heap's free pages to the system, which glibc otherwise keeps after a large table
+/// has passed through a process.
+pub fn release_free_memory() {
+    #[cfg(target_env = "gnu")]
+    // SAFETY: it takes no pointer, and locks the heap itself.
+    unsafe {
+        nix::libc::malloc_trim(0);
+    }
+}

@@ -133,3 +133,9 @@ pub enum XdpMode {
     Native,
     Generic,
 }
+
+/// The one of several equal-cost paths, at least one, that a flow's hash picks.
+#[inline]
+pub fn path_for<T>(paths: &[T], flow: u16) -> &T {
+    &paths[(usize::from(flow) * paths.len()) >> 16]
+}
