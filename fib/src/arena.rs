@@ -10,7 +10,7 @@ use std::ops::Deref;
 use std::ptr;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-const CACHE_LINE: usize = 64;
+pub(crate) const CACHE_LINE: usize = 64;
 const FIRST_CHUNK: usize = 256 << 10;
 const HUGE_PAGE: usize = 2 << 20;
 

@@ -5,14 +5,15 @@
 //! ```
 //!
 //! Three quarters of the Internet's nodes have one run. Sharing them and keeping them next to the
-//! table keeps the lines that most lookups read in the second-level cache.
+//! table keeps the lines that most lookups read in the second-level cache. Each other node
+//! lies within one cache line if it can, so that one prefetch brings both bitmap and leaf.
 //!
 //! Lookups read blocks without bounds checks. They rely on what [`BlockBuilder`] ensures: each
 //! offset leads to a whole node inside the block, and two bytes can be read at any leaf.
 
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
-use crate::arena::{Arena, Bytes};
+use crate::arena::{Arena, Bytes, CACHE_LINE};
 use crate::layout::NODES_PER_REGION;
 use crate::node::{self, Node};
 use crate::twig::SPLIT;
@@ -58,7 +59,7 @@ pub(crate) struct BlockBuilder {
     /// Each leaf in `uniform_nodes`, and its node's offset there.
     uniform_leaves: Vec<(u16, u16)>,
     uniform_nodes: Vec<u8>,
-    mixed_nodes: Vec<u8>,
+    mixed_nodes: Lines,
     block: Vec<u8>,
 }
 
@@ -76,8 +77,8 @@ impl BlockBuilder {
             return self.push_uniform(leaf, 1);
         }
         self.wide_nodes += usize::from(node.is_wide());
-        self.places.push(Place::Mixed(self.mixed_nodes.len() as u16));
-        self.mixed_nodes.extend_from_slice(node.bytes());
+        let offset = self.mixed_nodes.add(node.bytes());
+        self.places.push(Place::Mixed(offset as u16));
     }
 
     /// Adds `count` nodes whose slots all hold `leaf`.
@@ -96,10 +97,10 @@ impl BlockBuilder {
 
     /// Returns `None` for a block that would answer as [`EMPTY`] does.
     pub(crate) fn finish(&mut self, arena: &Arena) -> Option<Block> {
-        // With 256 nodes of at most 136 bytes, every offset fits 16 bits.
+        // With 256 nodes of at most 136 bytes, gaps included, every offset fits 16 bits.
         assert_eq!(self.places.len(), NODES_PER_REGION);
-        let mixed_start = TABLE_BYTES + self.uniform_nodes.len();
-        let is_empty = self.mixed_nodes.is_empty() && self.uniform_leaves == [(0, 0)];
+        let mixed_start = TABLE_BYTES + self.uniform_nodes.len().next_multiple_of(CACHE_LINE);
+        let is_empty = self.mixed_nodes.bytes.is_empty() && self.uniform_leaves == [(0, 0)];
 
         self.block.clear();
         self.block.extend(self.places.drain(..).flat_map(|place| match place {
@@ -107,10 +108,41 @@ impl BlockBuilder {
             Place::Mixed(offset) => (mixed_start as u16 + offset).to_le_bytes(),
         }));
         self.block.append(&mut self.uniform_nodes);
-        self.block.append(&mut self.mixed_nodes);
+        self.block.resize(mixed_start, 0);
+        self.block.append(&mut self.mixed_nodes.bytes);
+        self.mixed_nodes.gap = 0..0;
         self.block.push(0);
         self.uniform_leaves.clear();
         let wide_nodes = std::mem::take(&mut self.wide_nodes);
         (!is_empty).then(|| Block { bytes: arena.store(&self.block), wide_nodes })
+    }
+}
+
+/// Nodes, packed so that none crosses a cache line unless it is longer than one.
+#[derive(Default)]
+struct Lines {
+    bytes: Vec<u8>,
+    /// The largest unused end of a line.
+    gap: Range<usize>,
+}
+
+impl Lines {
+    /// Returns the node's offset.
+    fn add(&mut self, node: &[u8]) -> usize {
+        if node.len() <= self.gap.len() {
+            let offset = self.gap.start;
+            self.gap.start += node.len();
+            self.bytes[offset..self.gap.start].copy_from_slice(node);
+            return offset;
+        }
+        let rest_of_line = self.bytes.len()..self.bytes.len().next_multiple_of(CACHE_LINE);
+        if rest_of_line.len() < node.len() && node.len() <= CACHE_LINE {
+            self.bytes.resize(rest_of_line.end, 0);
+            if rest_of_line.len() > self.gap.len() {
+                self.gap = rest_of_line;
+            }
+        }
+        self.bytes.extend_from_slice(node);
+        self.bytes.len() - node.len()
     }
 }

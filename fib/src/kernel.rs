@@ -17,7 +17,10 @@ const GROUP: usize = 32;
 /// How many lookups have their memory reads in flight together.
 const BURST: usize = 64;
 
-/// From here on, a branch on a node's width is mispredicted too often to pay.
+/// How many lookups share one test for wide nodes.
+const STRIDE: usize = 8;
+
+/// From here on, that test fails too often to pay.
 const MANY_WIDE_NODES: usize = 2048;
 
 #[derive(Clone)]
@@ -103,18 +106,21 @@ impl Directory {
         for (node, &address) in nodes.iter_mut().zip(addresses) {
             node.write(self.node(address)).prefetch();
         }
-        // SAFETY: the loop above wrote one node for each address, and `zip` visits no others.
-        let nodes =
-            nodes.iter().zip(addresses).map(|(node, &a)| (unsafe { node.assume_init() }, a));
+        // SAFETY: the loop above wrote one node for each address, as there are at most `BURST`.
+        let nodes = unsafe { nodes[..addresses.len()].assume_init_ref() };
+
+        let mut done = 0;
         if self.wide_nodes < MANY_WIDE_NODES {
-            for ((node, address), out) in nodes.zip(&mut *out) {
-                out.0 = node.narrow_leaf(address).unwrap_or_else(|| self.wide_leaf(node, address));
+            let strides = nodes.as_chunks().0.iter().zip(addresses.as_chunks().0);
+            for ((nodes, addresses), out) in strides.zip(out.as_chunks_mut().0) {
+                if !read_narrow_leaves(nodes, addresses, out) {
+                    std::hint::cold_path();
+                    self.read_leaves(nodes, addresses, out);
+                }
             }
-        } else {
-            for ((node, address), out) in nodes.zip(&mut *out) {
-                out.0 = self.resolve(node.leaf(address), address);
-            }
+            done = addresses.len() - addresses.len() % STRIDE;
         }
+        self.read_leaves(&nodes[done..], &addresses[done..], &mut out[done..]);
         if self.default != 0 {
             out.iter_mut().for_each(|out| *out = self.or_default(out.0));
         }
@@ -131,9 +137,10 @@ impl Directory {
     }
 
     #[inline(always)]
-    fn wide_leaf(&self, node: RawNode, address: u32) -> u16 {
-        std::hint::cold_path();
-        self.resolve(node.leaf(address), address)
+    fn read_leaves(&self, nodes: &[RawNode], addresses: &[u32], out: &mut [NextHopId]) {
+        for ((node, &address), out) in nodes.iter().zip(addresses).zip(out) {
+            out.0 = self.resolve(node.leaf(address), address);
+        }
     }
 
     /// Follows a [`SPLIT`] leaf into its twig.
@@ -150,6 +157,21 @@ impl Directory {
     pub(crate) fn or_default(&self, leaf: u16) -> NextHopId {
         NextHopId(std::hint::select_unpredictable(leaf == 0, self.default, leaf))
     }
+}
+
+/// Reads the leaves as if every node were narrow, and returns whether that was so.
+#[inline(always)]
+fn read_narrow_leaves(
+    nodes: &[RawNode; STRIDE],
+    addresses: &[u32; STRIDE],
+    out: &mut [NextHopId; STRIDE],
+) -> bool {
+    let mut all_bitmaps = 0;
+    for ((node, &address), out) in nodes.iter().zip(addresses).zip(out) {
+        all_bitmaps |= node.bitmap();
+        out.0 = node.narrow_leaf(address).into();
+    }
+    all_bitmaps & WIDE == 0
 }
 
 /// The start of a whole node, in a block of the directory that it borrows.
@@ -172,13 +194,13 @@ impl RawNode<'_> {
         u64::from_le(unsafe { self.0.cast::<u64>().read_unaligned() })
     }
 
-    /// The leaf of an address, unless the node is wide.
+    /// The leaf of an address if the node is narrow, and otherwise some byte of its leaves.
     #[inline(always)]
-    fn narrow_leaf(self, address: u32) -> Option<u16> {
-        let bitmap = self.bitmap();
-        let index = (bitmap >> slot_of(address)).count_ones() as usize;
-        // SAFETY: a narrow node has one leaf more than its bitmap has bits set.
-        (bitmap & WIDE == 0).then(|| unsafe { self.0.add(BITMAP_BYTES + index).read() }.into())
+    fn narrow_leaf(self, address: u32) -> u8 {
+        let index = (self.bitmap() >> slot_of(address)).count_ones() as usize;
+        // SAFETY: a narrow node has one leaf more than its bitmap has bits set. A wide one has as
+        // many as are set, at least one, and of two bytes each.
+        unsafe { self.0.add(BITMAP_BYTES + index).read() }
     }
 
     /// The leaf of an address, without a branch on the node's width.
