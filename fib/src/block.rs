@@ -8,7 +8,7 @@
 //! table keeps the lines that most lookups read in the second-level cache. Each other node
 //! lies within one cache line if it can, so that one prefetch brings both bitmap and leaf.
 //!
-//! Lookups read blocks without bounds checks. They rely on what [`BlockBuilder`] ensures: each
+//! Lookups read blocks without bounds checks. They rely on what the builders here ensure: each
 //! offset leads to a whole node inside the block, and two bytes can be read at any leaf.
 
 use std::ops::{Range, RangeInclusive};
@@ -27,6 +27,8 @@ pub(crate) struct Block {
     bytes: Bytes,
     /// How many of the 256 offsets lead to a wide node.
     pub(crate) wide_nodes: usize,
+    /// How much the block has grown by patches since it was last packed.
+    patched_bytes: usize,
 }
 
 impl Block {
@@ -40,6 +42,11 @@ impl Block {
         let (offsets, last) = (self.bytes[..TABLE_BYTES].as_chunks::<2>().0, *nodes.end());
         let differs = |index: usize| offsets[index] != offsets[index + 1];
         (*nodes.start()..last).filter(move |&index| differs(index.into())).chain([last])
+    }
+
+    /// Whether patches have wasted little enough for one more.
+    pub(crate) fn may_be_patched(&self) -> bool {
+        self.patched_bytes < self.bytes.len() / 8
     }
 
     pub(crate) fn as_ptr(&self) -> *const u8 {
@@ -114,7 +121,43 @@ impl BlockBuilder {
         self.block.push(0);
         self.uniform_leaves.clear();
         let wide_nodes = std::mem::take(&mut self.wide_nodes);
-        (!is_empty).then(|| Block { bytes: arena.store(&self.block), wide_nodes })
+        (!is_empty).then(|| Block { bytes: arena.store(&self.block), wide_nodes, patched_bytes: 0 })
+    }
+}
+
+/// A copy of a block with a few nodes replaced. The new ones are appended and the old ones stay as
+/// waste, which is several times quicker than packing all 256 again.
+pub(crate) struct BlockPatch<'a> {
+    old: &'a Block,
+    lines: Lines,
+    wide_nodes: usize,
+}
+
+impl<'a> BlockPatch<'a> {
+    /// With this many, and [`Block::may_be_patched`], offsets still fit 16 bits.
+    pub(crate) const MAX_NODES: usize = 8;
+
+    pub(crate) fn new(old: &'a Block) -> Self {
+        let mut bytes = Vec::with_capacity(old.bytes.len() + 4 * CACHE_LINE);
+        bytes.extend_from_slice(&old.bytes[..old.bytes.len() - 1]);
+        BlockPatch { old, lines: Lines { bytes, gap: 0..0 }, wide_nodes: old.wide_nodes }
+    }
+
+    /// Replaces a node that this patch has not yet replaced.
+    pub(crate) fn replace(&mut self, index: u8, node: Node) {
+        let offset = u16::try_from(self.lines.add(node.bytes())).expect("patches are bounded");
+        self.lines.bytes.as_chunks_mut().0[usize::from(index)] = offset.to_le_bytes();
+        self.wide_nodes += usize::from(node.is_wide());
+        self.wide_nodes -= usize::from(self.old.node(index).is_wide());
+    }
+
+    pub(crate) fn finish(mut self, arena: &Arena) -> Block {
+        self.lines.bytes.push(0);
+        Block {
+            bytes: arena.store(&self.lines.bytes),
+            wide_nodes: self.wide_nodes,
+            patched_bytes: self.old.patched_bytes + self.lines.bytes.len() - self.old.bytes.len(),
+        }
     }
 }
 

@@ -3,10 +3,10 @@
 use std::ops::RangeInclusive;
 
 use crate::arena::Arena;
-use crate::block::{Block, BlockBuilder};
+use crate::block::{self, Block, BlockBuilder, BlockPatch};
 use crate::layout::{
     HOSTS_PER_SLOT, NODE_LENGTH, NODES_PER_REGION, SLOT_LENGTH, SLOTS_PER_NODE, last_address,
-    node_of, nth_prefix, slot_of,
+    node_of, nth_prefix, set_bits, slot_of,
 };
 use crate::node::{self, Node, Slots};
 use crate::store::{RegionRoutes, RouteList, paint};
@@ -76,6 +76,15 @@ impl NodeSet {
         *self == NodeSet::default()
     }
 
+    fn len(&self) -> usize {
+        self.0.iter().map(|bits| bits.count_ones() as usize).sum()
+    }
+
+    fn iter(&self) -> impl Iterator<Item = u8> {
+        let words = self.0.into_iter().enumerate();
+        words.flat_map(|(word, bits)| set_bits(bits).map(move |bit| (word * 64 + bit) as u8))
+    }
+
     fn contains(&self, node: u8) -> bool {
         self.0[usize::from(node / 64)] >> (node % 64) & 1 == 1
     }
@@ -116,36 +125,52 @@ impl RegionBuilder {
         paint(routes.over_nodes.all(), NODE_LENGTH, &mut covers);
         let old_twigs = old.iter().flat_map(|old| &old.twigs);
         let mut twigs: Vec<_> = old_twigs.filter(|twig| !stale.contains(twig.0)).cloned().collect();
+        let mut encode = |index: u8, node: &mut Vec<u8>| {
+            let start = nth_prefix(base, NODE_LENGTH, index.into());
+            let twig = encode_node(start, covers[usize::from(index)], routes, node);
+            twigs.extend(twig.map(|twig| (index, twig)));
+        };
 
-        for (index, cover) in (0..=u8::MAX).zip(covers) {
-            if stale.contains(index) {
-                let start = nth_prefix(base, NODE_LENGTH, index.into());
-                twigs.extend(self.encode_node(start, cover, routes).map(|twig| (index, twig)));
-            } else if let Some(old) = old {
-                self.block.push(old.block.node(index));
-            } else {
-                self.block.push_uniform(0, 1);
+        let old = old.map(|old| &old.block);
+        let block = if let Some(old) = old.filter(|old| old.may_be_patched())
+            && stale.len() <= BlockPatch::MAX_NODES
+        {
+            let mut patch = BlockPatch::new(old);
+            for index in stale.iter() {
+                encode(index, &mut self.node);
+                patch.replace(index, Node(&self.node));
             }
-        }
+            patch.finish(&self.arena)
+        } else {
+            for index in 0..=u8::MAX {
+                if stale.contains(index) {
+                    encode(index, &mut self.node);
+                    self.block.push(Node(&self.node));
+                } else {
+                    self.block.push(old.map_or(Node(&block::EMPTY), |old| old.node(index)));
+                }
+            }
+            self.block.finish(&self.arena)?
+        };
         twigs.sort_by_key(|&(node, _)| node);
-        self.block.finish(&self.arena).map(|block| Region { block, twigs })
+        Some(Region { block, twigs })
     }
+}
 
-    fn encode_node(&mut self, base: u32, cover: u16, routes: &RegionRoutes) -> Option<Twig> {
-        let over_slots = routes.over_slots.within(base, NODE_LENGTH);
-        let over_hosts = routes.over_hosts.get(&node_of(base));
-        if over_slots.is_empty() && over_hosts.is_none() {
-            self.block.push_uniform(cover, 1);
-            return None;
-        }
-        let mut slots = [cover; SLOTS_PER_NODE];
-        paint(over_slots, SLOT_LENGTH, &mut slots);
-        let twig = over_hosts.map(|routes| split_slots(base, &mut slots, routes));
-        self.node.clear();
-        node::encode(&slots, &mut self.node);
-        self.block.push(Node(&self.node));
-        twig
+/// Makes `node` the node at `base`, and returns its twig if it needs one.
+fn encode_node(base: u32, cover: u16, routes: &RegionRoutes, node: &mut Vec<u8>) -> Option<Twig> {
+    node.clear();
+    let over_slots = routes.over_slots.within(base, NODE_LENGTH);
+    let over_hosts = routes.over_hosts.get(&node_of(base));
+    if over_slots.is_empty() && over_hosts.is_none() {
+        node::encode_uniform(cover, node);
+        return None;
     }
+    let mut slots = [cover; SLOTS_PER_NODE];
+    paint(over_slots, SLOT_LENGTH, &mut slots);
+    let twig = over_hosts.map(|routes| split_slots(base, &mut slots, routes));
+    node::encode(&slots, node);
+    twig
 }
 
 /// Moves the slots that need a twig into one, and leaves [`SPLIT`] in their place.
