@@ -140,6 +140,16 @@ impl Namespace {
     pub fn pids(&self) -> Vec<u32> {
         pids_in(&HashSet::from([self.0.inode]))
     }
+
+    /// The proportional set size of those processes together.
+    pub fn memory_mib(&self) -> Result<f64> {
+        let of = |pid: u32| {
+            let totals = fs::read_to_string(format!("/proc/{pid}/smaps_rollup"))?;
+            let size = totals.lines().find_map(|l| l.strip_prefix("Pss:")?.strip_suffix("kB"));
+            Ok(size.context("Linux reports no PSS")?.trim().parse::<f64>()? / 1024.0)
+        };
+        self.pids().into_iter().map(of).sum()
+    }
 }
 
 impl Drop for Handle {

@@ -13,6 +13,9 @@ pub(crate) struct Args {
     /// Use this route file as the full table, in place of a generated one
     #[arg(long, value_name = "FILE")]
     table: Option<PathBuf>,
+    /// Replay this MRT file of BGP updates, as the case `replay` of churn
+    #[arg(long, value_name = "FILE")]
+    updates: Option<PathBuf>,
     /// Measure only these subjects
     #[arg(long, value_name = "SUBJECT", value_delimiter = ',')]
     only: Vec<String>,
@@ -58,6 +61,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let options = Options {
         hopline: std::env::current_exe().context("cannot find the hopline binary")?,
         table: args.table,
+        updates: args.updates,
         subjects: args.only,
         cases: args.case,
         full: args.full,

@@ -15,6 +15,8 @@ pub struct Options {
     pub hopline: PathBuf,
     /// A route file, to use in place of a generated table.
     pub table: Option<PathBuf>,
+    /// An MRT file of BGP updates, to replay as route changes.
+    pub updates: Option<PathBuf>,
     /// The subjects to measure; all, if empty.
     pub subjects: Vec<String>,
     /// The cases to measure; the suite's quick choice, if empty.
