@@ -25,6 +25,9 @@ pub(crate) struct Args {
     /// Measure the slow cases too, and take more rounds
     #[arg(long)]
     full: bool,
+    /// For `converge`: also bring up this large network, a TOML or GraphML file
+    #[arg(long, value_name = "FILE")]
+    topology: Option<PathBuf>,
     /// Also draw the results as a chart
     #[arg(long, value_name = "FILE")]
     svg: Option<PathBuf>,
@@ -65,6 +68,7 @@ pub(crate) fn run(args: Args) -> anyhow::Result<()> {
         subjects: args.only,
         cases: args.case,
         full: args.full,
+        topology: args.topology,
     };
     let rows = hopline_bench::run(suite, options)?;
 

@@ -23,6 +23,8 @@ pub struct Options {
     pub cases: Vec<String>,
     /// Whether to measure every case, with more rounds.
     pub full: bool,
+    /// A topology file, to use in place of a generated large network.
+    pub topology: Option<PathBuf>,
 }
 
 pub(crate) struct Bench {
