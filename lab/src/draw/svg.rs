@@ -90,7 +90,8 @@ impl Picture<'_> {
             let [[x1, y1], [x2, y2]] = ends.map(|end| page.points[end]);
             // Parallel links bow out to either side in turn.
             let earlier = *drawn.entry(ends).and_modify(|count| *count += 1).or_default();
-            let bow = f64::from(earlier.div_ceil(2)) * if earlier.is_multiple_of(2) { -1.0 } else { 1.0 };
+            let bow =
+                f64::from(earlier.div_ceil(2)) * if earlier.is_multiple_of(2) { -1.0 } else { 1.0 };
             let bow = bow * if page.detailed { 0.2 } else { 0.02 };
             let at = |k: f64| [(x1 + x2) / 2.0 + (y1 - y2) * k, (y1 + y2) / 2.0 + (x2 - x1) * k];
             let [cx, cy] = at(2.0 * bow);

@@ -13,7 +13,7 @@ use serde::Deserialize;
 use super::draft::{Draft, DraftLink};
 use super::{Protocol, Role};
 
-const VERSION: u32 = 1;
+const VERSION: i64 = 1;
 const MAX_CONFIG_BYTES: u64 = 1 << 20;
 
 #[derive(Default, Deserialize)]
@@ -82,7 +82,7 @@ pub(super) fn read(text: &Text, folder: &Path) -> Result<Draft, Error> {
 fn check_version(text: &Text) -> Result<(), Error> {
     let keys: BTreeMap<String, Spanned<toml::Value>> = text.toml()?;
     match keys.iter().find(|(key, _)| key.eq_ignore_ascii_case("version")) {
-        Some((_, version)) if version.get_ref().as_integer() != Some(VERSION.into()) => {
+        Some((_, version)) if version.get_ref().as_integer().is_some_and(|v| v != VERSION) => {
             Err(at(text, version, format!("this hopline reads topologies of version {VERSION}")))
         }
         _ => Ok(()),

@@ -1,0 +1,9 @@
+//! The diamond, labs, the demo and Mininet, end to end.
+
+mod commands;
+mod demo;
+mod diamond;
+mod mininet;
+mod running_lab;
+mod start_up;
+mod topologies;
