@@ -89,9 +89,14 @@ impl Bench {
         self.note(format_args!("skipped {subject}: {why}"));
     }
 
-    pub(crate) fn finish(self) -> anyhow::Result<Vec<Row>> {
+    /// Fails if the user named a case or subject that the suite has not asked about.
+    pub(crate) fn check_names(&self) -> anyhow::Result<()> {
         check_known("case", &self.options.cases, &self.known_cases.borrow())?;
-        check_known("subject", &self.options.subjects, &self.known_subjects.borrow())?;
+        check_known("subject", &self.options.subjects, &self.known_subjects.borrow())
+    }
+
+    pub(crate) fn finish(self) -> anyhow::Result<Vec<Row>> {
+        self.check_names()?;
         ensure!(!self.rows.is_empty(), "nothing was measured; choose other subjects or cases");
         Ok(self.rows)
     }

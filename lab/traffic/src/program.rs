@@ -24,7 +24,7 @@ pub(crate) use object;
 pub(crate) struct Program {
     state: Option<MapHandle>,
     _ports: Option<MapHandle>,
-    _links: Vec<OwnedFd>,
+    links: Vec<OwnedFd>,
 }
 
 impl Program {
@@ -62,9 +62,13 @@ impl Program {
                 let link: Link = program.attach_xdp(interface.index.cast_signed())?;
                 Ok(link.as_fd().try_clone_to_owned()?)
             });
-            Ok(Self { state, _ports: devices, _links: links.collect::<Result<_>>()? })
+            Ok(Self { state, _ports: devices, links: links.collect::<Result<_>>()? })
         });
         attached.with_context(|| format!("cannot attach an XDP program to {first}"))
+    }
+
+    pub(crate) fn detach(&mut self) {
+        self.links.clear();
     }
 
     /// A copy of the program's `state`.

@@ -26,6 +26,12 @@ impl Reflector {
         Program::attach(object!("reflector"), &settings.concat(), &[], &[interface]).map(Self)
     }
 
+    /// Stops reflecting, and returns a tally whose samples are whole.
+    pub fn finish(mut self) -> Result<Tally> {
+        self.0.detach();
+        self.tally()
+    }
+
     pub fn tally(&self) -> Result<Tally> {
         Ok(Tally::read(&self.0.state()?))
     }

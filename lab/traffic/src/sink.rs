@@ -30,13 +30,18 @@ impl Sink {
 
     /// Waits until `frames` have arrived or no more do, and returns what has.
     pub fn wait_for(&self, frames: u64) -> Result<Tally> {
+        self.wait_while_arriving(frames, PATIENCE)
+    }
+
+    /// As [`wait_for`](Self::wait_for), giving up after this much `silence`.
+    pub fn wait_while_arriving(&self, frames: u64, silence: Duration) -> Result<Tally> {
         let (mut seen, mut since) = (0, Instant::now());
         loop {
             let tally = self.tally()?;
             if tally.frames > seen {
                 (seen, since) = (tally.frames, Instant::now());
             }
-            if seen >= frames || since.elapsed() > PATIENCE {
+            if seen >= frames || since.elapsed() > silence {
                 return Ok(tally);
             }
             thread::sleep(Duration::from_millis(2));
