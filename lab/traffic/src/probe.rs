@@ -19,7 +19,6 @@ const SEQUENCE: usize = 42;
 const SENT_NS: usize = 46;
 const END: usize = 54;
 
-const FIRST_TTL: u8 = 64;
 const PROTOCOL_UDP: u8 = 17;
 const DISCARD_PORT: u16 = 9;
 const FIRST_SOURCE_PORT: u16 = 0x4000;
@@ -52,6 +51,7 @@ pub struct Probe {
     pub from: Mac,
     pub source: Ipv4Addr,
     pub destination: Ipv4Addr,
+    pub ttl: u8,
     /// Which of 256 source ports it has.
     pub flow: u8,
     pub sequence: u32,
@@ -60,6 +60,8 @@ pub struct Probe {
 }
 
 impl Probe {
+    /// What streams and reflectors send with.
+    pub const TTL: u8 = 64;
     pub(crate) const SHORTEST: usize = END;
 
     /// Writes the headers over a frame of zeros, or over an earlier probe.
@@ -70,7 +72,7 @@ impl Probe {
         put(&mut head, 6, self.from.0);
         put(&mut head, 12, [0x08, 0x00, 0x45]);
         put(&mut head, IP.start + 2, ip_length.to_be_bytes());
-        put(&mut head, TTL, [FIRST_TTL, PROTOCOL_UDP]);
+        put(&mut head, TTL, [self.ttl, PROTOCOL_UDP]);
         put(&mut head, SOURCE, self.source.octets());
         put(&mut head, DESTINATION, self.destination.octets());
         put(&mut head, UDP, (FIRST_SOURCE_PORT + u16::from(self.flow)).to_be_bytes());
@@ -93,7 +95,7 @@ impl Probe {
         ensure!(frame.len() == size, "a frame of {size} bytes arrived with {}", frame.len());
         ensure!(frame[..6] == mac.0, "a frame arrived for another station than {mac}");
         ensure!(checksum::of(&frame[IP]) == 0, "a frame arrived with a bad header checksum");
-        let (ttl, expected) = (frame[TTL], FIRST_TTL - hops);
+        let (ttl, expected) = (frame[TTL], Self::TTL - hops);
         ensure!(ttl == expected, "a frame arrived with TTL {ttl}, not {expected}");
         let address =
             |at: usize| Ipv4Addr::from(std::array::from_fn::<u8, 4, _>(|i| frame[at + i]));
@@ -124,6 +126,7 @@ mod tests {
             from: Mac([2, 0, 0, 0, 0, 2]),
             source: Ipv4Addr::new(10, 0, 0, 1),
             destination: Ipv4Addr::new(10, 0, 1, 1),
+            ttl: Probe::TTL,
             flow: 3,
             sequence: 77,
             sent_ns: 12345,

@@ -51,6 +51,7 @@ impl<'a> Stream<'a> {
             from: from.mac,
             source: from.address,
             destination: destinations.first,
+            ttl: Probe::TTL,
             flow: 0,
             sequence: 0,
             sent_ns: 0,
@@ -71,6 +72,11 @@ impl<'a> Stream<'a> {
     /// Bytes a frame, from the Ethernet header on.
     pub fn size(mut self, bytes: usize) -> Self {
         self.size = bytes;
+        self
+    }
+
+    pub fn ttl(mut self, ttl: u8) -> Self {
+        self.plan.probe.ttl = ttl;
         self
     }
 
