@@ -142,10 +142,10 @@ int hopline(struct xdp_md *ctx)
 	if ((void *)(ip + 1) > end || !(for_port || link_group))
 		return to_worker(&a);
 	if (a.flags & FLAG_SHORTCUT && for_port) {
-		int action = shortcut(&a, eth, ip, end);
+		union next_hop hop = { .word = find_shortcut(&a, eth, ip, end) };
 
-		if (action != DECLINED)
-			return action;
+		if (hop.word != DECLINED)
+			return take_shortcut(&a, eth, end, hop);
 	}
 	return sort_ipv4(&a, ip, end, link_group);
 }

@@ -6,7 +6,7 @@
 
 #include "frame.h"
 
-#define DECLINED (-1)
+#define DECLINED 0
 
 static __always_inline __u32 fold(__u64 sum)
 {
@@ -64,15 +64,14 @@ static __always_inline int owes_checksum(struct iphdr *ip, __u32 total, void *en
 	return (void *)(field + 1) <= end && *field == fold(pseudo);
 }
 
-/* Returns the XDP action, or DECLINED. The caller checked that the frame is for this port. */
-static __always_inline int shortcut(struct arrival *a, struct ethhdr *eth, struct iphdr *ip, void *end)
+/* Returns the next hop, or DECLINED. The caller checked that the frame is for this port. */
+static __always_inline __u64 find_shortcut(struct arrival *a, struct ethhdr *eth, struct iphdr *ip, void *end)
 {
 	__u32 *words = (void *)ip, *ports = (void *)(ip + 1);
 	__u32 total = bpf_ntohs(ip->tot_len), length = end - (void *)eth;
 	int has_ports = ip->protocol == IPPROTO_TCP || ip->protocol == IPPROTO_UDP;
 	union next_hop hop;
 	struct port *out;
-	__u32 check;
 
 	if (*(__u8 *)ip != 0x45 || ip->ttl <= 1 || total < sizeof(*ip))
 		return DECLINED;
@@ -105,6 +104,14 @@ static __always_inline int shortcut(struct arrival *a, struct ethhdr *eth, struc
 		return DECLINED;
 	if (hop.port == a->port_id && (ip->saddr & out->span_mask) == out->span)
 		return DECLINED;
+	return hop.word;
+}
+
+static __always_inline int take_shortcut(struct arrival *a, struct ethhdr *eth, void *end, union next_hop hop)
+{
+	struct iphdr *ip = (void *)(eth + 1);
+	struct port *out = &a->state->ports[hop.port];
+	__u32 total = bpf_ntohs(ip->tot_len), length = end - (void *)eth, check;
 
 	show_to_tap(a, a->port_id, SHORTCUT, hop.word);
 	*(__u64 *)eth = (hop.word & MAC_BITS) | out->mac << 48;

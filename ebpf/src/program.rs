@@ -20,7 +20,7 @@ use crate::{Events, Mirror};
 
 pub(crate) static OBJECT: &[u8] =
     aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/hopline.o"));
-const BPF_F_MMAPABLE: u32 = 1 << 10;
+pub(crate) const BPF_F_MMAPABLE: u32 = 1 << 10;
 
 type Segment = Array<MapData, [u32; BLOCK_ENTRIES]>;
 
