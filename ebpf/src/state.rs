@@ -32,11 +32,11 @@ impl State {
         let ids = &self.0.half_words()[PORT_IDS / 4..][..IFINDEX_SLOTS];
         let slots =
             |ifindex: u32| (0..PROBES).map(move |probe| (ifindex as usize + probe) % IFINDEX_SLOTS);
-        // A slot is taken while it leads to another port whose ifindex could look there.
+        // A slot is taken while it is where the program's search for another port ends.
         let is_taken = |slot: usize| {
-            let id = PortId(ids[slot].load(Relaxed) as u16);
-            let ifindex = self.port(id)[1].load(Relaxed) as u32;
-            id != port.id && ifindex != 0 && slots(ifindex).any(|other| other == slot)
+            let id_in = |slot: usize| PortId(ids[slot].load(Relaxed) as u16);
+            let (id, ifindex) = (id_in(slot), self.port(id_in(slot))[1].load(Relaxed) as u32);
+            id != port.id && ifindex != 0 && slots(ifindex).find(|&s| id_in(s) == id) == Some(slot)
         };
         let Some(slot) = slots(port.ifindex).find(|&slot| !is_taken(slot)) else { return false };
 

@@ -36,8 +36,10 @@ fn it_follows_random_changes() {
     require_root!();
     let (mut fixture, mut random) = (Fixture::new(), Rng::with_seed(1));
     // Few bits vary, so that the prefixes nest.
-    let mut prefix = |length| Ipv4Net::new_assert((10 << 24 | random.u32(..) & 0x0183_c3c7).into(), length);
-    let prefixes: Vec<_> = (0..=32).cycle().take(200).map(|length| prefix(length).trunc()).collect();
+    let mut prefix =
+        |length| Ipv4Net::new_assert((10 << 24 | random.u32(..) & 0x0183_c3c7).into(), length);
+    let prefixes: Vec<_> =
+        (0..=32).cycle().take(200).map(|length| prefix(length).trunc()).collect();
     let mut writer = TrieWriter::new();
     fixture.mirror.replace(&writer.commit(), &next_hops(0));
     for _ in 0..60 {

@@ -106,7 +106,10 @@ fn a_tap_sees_a_frame_arrive_and_leave() {
     fixture.configure(|setup| setup.taps.push(Filter::default()));
     fixture.run(&frame(&packet));
     let mut seen = Vec::new();
-    while fixture.events.next_sighting(|at, copy| seen.push((at.port.0, at.direction, copy.to_vec()))) {}
+    while fixture
+        .events
+        .next_sighting(|at, copy| seen.push((at.port.0, at.direction, copy.to_vec())))
+    {}
     let outcome = Outcome::Forwarded { port: PortId(1), mac: neighbor(1), shortcut: true };
     let arrival = (0, Direction::In(outcome), frame(&packet));
     assert_eq!(seen, [arrival, (1, Direction::Out, forwarded(&packet))]);

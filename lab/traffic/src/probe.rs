@@ -64,6 +64,10 @@ impl Probe {
     pub const TTL: u8 = 64;
     pub(crate) const SHORTEST: usize = END;
 
+    pub fn new(to: Mac, from: Mac, source: Ipv4Addr, destination: Ipv4Addr) -> Self {
+        Self { to, from, source, destination, ttl: Self::TTL, flow: 0, sequence: 0, sent_ns: 0 }
+    }
+
     /// Writes the headers over a frame of zeros, or over an earlier probe.
     pub fn write(&self, frame: &mut [u8]) {
         let (ip_length, udp_length) = ((frame.len() - IP.start) as u16, (frame.len() - UDP) as u16);
@@ -121,16 +125,8 @@ mod tests {
     #[test]
     fn a_change_to_any_byte_of_the_packet_fails_verification() {
         let to = Mac([2, 0, 0, 0, 0, 1]);
-        let probe = Probe {
-            to,
-            from: Mac([2, 0, 0, 0, 0, 2]),
-            source: Ipv4Addr::new(10, 0, 0, 1),
-            destination: Ipv4Addr::new(10, 0, 1, 1),
-            ttl: Probe::TTL,
-            flow: 3,
-            sequence: 77,
-            sent_ns: 12345,
-        };
+        let probe = Probe::new(to, Mac([2; 6]), [10, 0, 0, 1].into(), [10, 0, 1, 1].into());
+        let probe = Probe { flow: 3, sequence: 77, sent_ns: 12345, ..probe };
         let mut frame = [0; 65];
         probe.write(&mut frame);
         Probe::verify(&frame, 65, to, 0).unwrap();

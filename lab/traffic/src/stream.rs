@@ -46,16 +46,7 @@ impl<'a> Stream<'a> {
     /// From the interface's own address, by way of the station `gateway`.
     pub fn new(from: &Interface<'a>, gateway: Mac, destinations: impl Into<Destinations>) -> Self {
         let destinations = destinations.into();
-        let probe = Probe {
-            to: gateway,
-            from: from.mac,
-            source: from.address,
-            destination: destinations.first,
-            ttl: Probe::TTL,
-            flow: 0,
-            sequence: 0,
-            sent_ns: 0,
-        };
+        let probe = Probe::new(gateway, from.mac, from.address, destinations.first);
         let plan = Plan {
             probe,
             destinations,
