@@ -60,7 +60,7 @@ impl Stage {
         });
         let mut stage = Stage { hosts, control: region.control_end(), region, setup, number: 0 };
         wait_for("the data plane asks for tables", || {
-            failure.try_iter().for_each(|error| panic!("{error:?}"));
+            failure.try_iter().collect::<Result<Vec<_>, _>>().unwrap();
             (stage.control.reports.receive()?.unwrap().0 == Report::NeedTables).then_some(())
         });
         stage.push_tables();

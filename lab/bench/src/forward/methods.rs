@@ -29,7 +29,8 @@ pub(super) struct Throughput {
 
 /// Both hosts send every frame back, so the router is never idle and never overloaded.
 pub(super) fn closed_loop(bed: &Testbed, size: usize) -> Result<Throughput> {
-    let reflector = |side: Side| Reflector::attach(&bed.host(side)?, bed.addresses(side.other()), DEADLINE);
+    let reflector =
+        |side: Side| Reflector::attach(&bed.host(side)?, bed.addresses(side.other()), DEADLINE);
     let (left, right) = (reflector(Side::Left)?, reflector(Side::Right)?);
     let frames = CIRCULATING * u64::from(bed.layout.queues());
     bed.stream(Side::Left)?.size(size).frames(frames).start()?.wait()?;
@@ -131,12 +132,15 @@ pub(super) struct Overload {
 }
 
 pub(super) fn overload(bed: &Testbed) -> Result<Overload> {
-    let (left, right) = (Sink::attach(&bed.host(Side::Left)?)?, Sink::attach(&bed.host(Side::Right)?)?);
+    let (left, right) =
+        (Sink::attach(&bed.host(Side::Left)?)?, Sink::attach(&bed.host(Side::Right)?)?);
     let offer = |total: f64| {
         let flood = |side| bed.stream(side)?.rate(total as u64 / 2).lasting(DEADLINE).flood();
         let floods = (flood(Side::Left)?, flood(Side::Right)?);
         sleep(SETTLING);
-        rates(|| Ok([floods.0.sent()? + floods.1.sent()?, left.tally()?.frames, right.tally()?.frames]))
+        rates(|| {
+            Ok([floods.0.sent()? + floods.1.sent()?, left.tally()?.frames, right.tally()?.frames])
+        })
     };
     let [_, a, b] = offer(1e9)?;
     let mut peak = a + b;

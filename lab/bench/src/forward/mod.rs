@@ -6,6 +6,7 @@
 mod cases;
 mod cpus;
 mod methods;
+mod pipeline;
 mod subject;
 mod testbed;
 
@@ -13,6 +14,7 @@ use anyhow::{Context, Result};
 
 use crate::Bench;
 use crate::rounds::median;
+use crate::table::Table;
 use cases::{CASES, Case};
 use cpus::Cpus;
 use subject::Subject;
@@ -26,22 +28,29 @@ pub(crate) fn run(bench: &mut Bench) -> Result<()> {
     let cases: Vec<_> = CASES.iter().filter(wanted).collect();
     let mut subjects = Subject::ALL.to_vec();
     subjects.retain(|subject| bench.wants_subject(subject.name()));
+    let in_memory = bench.wants_case(pipeline::CASE)
+        & pipeline::SUBJECTS.map(|subject| bench.wants_subject(subject)).contains(&true);
     bench.check_names()?;
     subjects.retain(|subject| {
         subject.obstacle().inspect(|why| bench.skip(subject.name(), why)).is_none()
     });
 
-    let table = Vec::new();
+    let needs_table = in_memory || cases.iter().any(|case| case.layout == Layout::FullTable);
+    let table = needs_table.then(|| Table::load(bench.options.table.as_deref())).transpose()?;
+    table.iter().for_each(|table| bench.note(table));
+    let prefixes = table.as_ref().map_or(&[][..], |table| &table.prefixes);
+
     let hopline = bench.options.hopline.clone();
     for cases in cases.chunk_by(|a, b| a.layout == b.layout) {
-        let parts = Parts { hopline: &hopline, cpus: Cpus::choose()?, table: &table };
-        let suited = subjects.iter().filter(|&&subject| cases.iter().any(|case| case.suits(subject)));
+        let parts = Parts { hopline: &hopline, cpus: Cpus::choose()?, table: prefixes };
+        let suited =
+            subjects.iter().filter(|&&subject| cases.iter().any(|case| case.suits(subject)));
         let mut beds = build(bench, suited.copied(), cases[0].layout, &parts)?;
         for case in cases {
             measure(bench, case, &mut beds)?;
         }
     }
-    Ok(())
+    table.filter(|_| in_memory).map_or(Ok(()), |table| pipeline::run(bench, &table))
 }
 
 fn build(

@@ -134,7 +134,8 @@ fn start_linux(site: &Site) -> Result<()> {
 fn steer_packets(site: &Site) -> Result<()> {
     let cpu = site.cpus.router;
     let mask = format!("{:x}{}", 1_u32 << (cpu % 32), ",0".repeat(cpu / 32));
-    let script = r#"for queue in /sys/class/net/*st/queues/rx-*; do echo "$0" >"$queue/rps_cpus"; done"#;
+    let script =
+        r#"for queue in /sys/class/net/*st/queues/rx-*; do echo "$0" >"$queue/rps_cpus"; done"#;
     stdout_of(site.namespace.command("sh").args(["-ec", script, &mask])).map(drop)
 }
 

@@ -156,7 +156,8 @@ impl Testbed {
                 .filter(|link| !(west..=east).contains(link))
                 .map(|link| {
                     let network = Ipv4Net::new_assert(Ipv4Addr::new(192, 168, link, 0), 24);
-                    let (out, side) = if link < west { (west, Side::Left) } else { (east, Side::Right) };
+                    let (out, side) =
+                        if link < west { (west, Side::Left) } else { (east, Side::Right) };
                     (network, address(out, side))
                 })
                 .collect(),
@@ -274,7 +275,8 @@ mod tests {
 
     #[test]
     fn no_prefix_of_the_table_can_divert_the_traffic() {
-        let table = ["10.0.0.0/25", "192.168.1.2/32", "198.51.100.0/24"].map(|p| p.parse().unwrap());
+        let table =
+            ["10.0.0.0/25", "192.168.1.2/32", "198.51.100.0/24"].map(|p| p.parse().unwrap());
         let routes = full_table(&table);
         assert_eq!(routes.len(), 65_001);
         for side in Side::BOTH {
