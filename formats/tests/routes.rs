@@ -43,7 +43,11 @@ fn shared_table(name: &str) -> Option<PathBuf> {
     path.exists().then_some(path)
 }
 
-const SHAPES: [&str; 14] = [
+const SHAPES: [&str; 16] = [
+    "default via \x1b[35m10.0.1.2 \x1b[0m\n\x1b[1;35m10.4.0.0/16 \x1b[0mvia 10.0.2.2\n\
+     10.5.0.9 dev \x1b[36me1 \x1b[m",
+    "prefix,remark,via,dev\r\ndefault,\"up\nlink\",10.0.1.2,\r\n\
+     10.4.0.0/16,\"a \"\"b\"\"\n\n# c\nd\",10.0.2.2,\r\n10.5.0.9,,,e1",
     "0.0.0.0/0 via 10.0.1.2\n10.4.0.0/16 via 10.0.2.2\n10.5.0.9/32 dev e1",
     "DEFAULT\tVIA 10.0.1.2 # uplink\r\n\r\n  10.4.0.0/255.255.0.0 10.0.2.2\r\n10.5.0.9 Dev e1\r\n",
     "default via 10.0.1.2 dev e0 proto dhcp src 10.0.1.1 metric 100 \n\
@@ -84,6 +88,14 @@ fn every_shape_encoding_and_compression_gives_the_same_routes() {
             assert_eq!(list.targets.len(), 3, "{shape}");
         }
     }
+}
+
+#[test]
+fn a_stray_quote_swallows_no_routes() {
+    let open = "prefix,via,remark\n10.1.0.0/16,10.0.1.2,\"a\n";
+    assert_eq!(parse(open).unwrap_err(), "f:2: the quote that opens here is not closed");
+    let error = parse(format!("{open}10.2.0.0/16,10.0.1.2,b\"\n")).unwrap_err();
+    assert_eq!(error, "f:3: the quote that opens on line 2 is not closed");
 }
 
 #[test]

@@ -1,13 +1,15 @@
 //! The checks of one interface.
 
 use hopline_kernel::{Link, LinkDetails, LinkKind, Offload};
+use hopline_shm::MAX_MTU;
 
 use super::finding::{Check, Finding};
 use super::machine::{self, Version};
 
-const MAX_QUEUES: u32 = 64;
-/// Above this, a frame no longer fits in a driver's page.
-const SINGLE_BUFFER_MTU: u32 = 3498;
+const MAX_QUEUES: u32 = 128;
+/// Above these, a frame fits in no single buffer of AF_XDP, and in no single page of a driver.
+const SINGLE_BUFFER_MTU: u32 = 1778;
+const SINGLE_PAGE_MTU: u32 = 3498;
 
 pub(super) struct Interface<'a> {
     pub(super) link: &'a Link,
@@ -124,7 +126,7 @@ impl Interface<'_> {
         let (check, queues) = (Check("queues"), self.link.queues);
         let (name, wanted) = (self.name(), self.cpus.min(MAX_QUEUES as usize));
         let cure = match self.is_veth() {
-            true => format!("ethtool -L {name} rx {wanted} tx {wanted}, and the same on its peer"),
+            true => format!("ethtool -L {name} rx {wanted}, after `ethtool -L PEER tx {wanted}`"),
             false => format!("ethtool -L {name} combined {wanted}"),
         };
         if queues > MAX_QUEUES {
@@ -141,10 +143,13 @@ impl Interface<'_> {
         let cure = format!("ip link set dev {} mtu 1500, at both ends of the link", self.name());
         match self.details.xdp_support {
             _ if mtu <= SINGLE_BUFFER_MTU => check.ok(mtu.to_string()),
+            _ if mtu > MAX_MTU.into() => {
+                check.warning(format!("{mtu} is above the limit of {MAX_MTU}"), cure)
+            }
             _ if self.kernel < machine::COMPLETE => {
                 check.error(format!("{mtu} needs multi-buffer AF_XDP, from Linux 6.6"), cure)
             }
-            Some(support) if support.native && !support.multi_buffer => {
+            Some(support) if mtu > SINGLE_PAGE_MTU && support.native && !support.multi_buffer => {
                 check.error(format!("{mtu} needs multi-buffer XDP, which the driver lacks"), cure)
             }
             _ => check.ok(format!("{mtu}, in several buffers")),
@@ -255,7 +260,7 @@ mod tests {
     #[test]
     fn a_nic_gets_the_cure_for_each_fault() {
         let support = XdpSupport { native: true, zero_copy: true, multi_buffer: false };
-        let findings = nic_findings("eth0", 9000, 96, support);
+        let findings = nic_findings("eth0", 9000, 192, support);
         let cures: Vec<_> =
             findings.iter().map(|f| (f.status, f.cure.as_deref().unwrap())).collect();
         let expected = [

@@ -1,6 +1,24 @@
 //! Splits a line into cells or words.
 
+use std::borrow::Cow;
+
 const DELIMITERS: [char; 3] = [',', ';', '|'];
+
+/// The line without the colours that `ip -c` and terminal logs put in.
+pub(super) fn uncolored(line: &str) -> Cow<'_, str> {
+    let Some((plain, rest)) = line.split_once("\x1b[") else { return line.into() };
+    let after_code = |part: &str| {
+        let text = part.trim_start_matches(|c: char| c.is_ascii_digit() || c == ';');
+        text.strip_prefix('m').map_or_else(|| format!("\x1b[{part}"), str::to_owned)
+    };
+    rest.split("\x1b[").map(after_code).fold(plain.to_owned(), |line, part| line + &part).into()
+}
+
+/// Whether a quoted cell goes on in the next line.
+pub(super) fn ends_inside_a_cell(line: &str) -> bool {
+    let opens_a_cell = |(at, _)| line[..at].ends_with([',', ';', '\t']);
+    line.matches('"').count() % 2 == 1 && line.match_indices('"').step_by(2).any(opens_a_cell)
+}
 
 /// The line without its comment, byte-order mark and surrounding space.
 pub(super) fn content(line: &str) -> &str {

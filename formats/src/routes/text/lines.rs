@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::Error;
 use crate::text::encoding::NOT_TEXT;
 
-const MAX_LINE_BYTES: usize = 16 << 10;
+pub(super) const MAX_LINE_BYTES: usize = 16 << 10;
 const CHUNK_BYTES: u64 = 128 << 10;
 
 /// Visits each line that is not empty. The first line's number is 1.

@@ -38,6 +38,8 @@ struct Reader {
     builder: Builder,
     header: Option<Header>,
     titles: Vec<u64>,
+    /// The first line's number and the text so far of a row whose quoted cell has line breaks.
+    open_row: Option<(u64, Vec<u8>)>,
     /// The latest entry, to which `nexthop` lines may still add.
     latest: Option<Latest>,
     /// The target and metric that each line ending has meant.
@@ -56,6 +58,15 @@ enum Latest {
 
 impl Reader {
     fn line(&mut self, number: u64, bytes: &[u8]) -> Result<(), String> {
+        if let Some((first, mut row)) = self.open_row.take() {
+            // A stray quote must not swallow the routes below it.
+            if leading_prefix(bytes).is_some() || row.len() > lines::MAX_LINE_BYTES {
+                return Err(format!("the quote that opens on line {first} is not closed"));
+            }
+            row.push(b' ');
+            row.extend(bytes);
+            return self.parse(first, &row, None);
+        }
         let split = leading_prefix(bytes)
             .filter(|_| self.header.as_ref().is_none_or(Header::starts_with_prefix));
         if let Some((prefix, ending)) = split {
@@ -73,9 +84,14 @@ impl Reader {
 
     fn parse(&mut self, number: u64, bytes: &[u8], ending: Option<&[u8]>) -> Result<(), String> {
         let line = String::from_utf8_lossy(bytes);
+        let line = cells::uncolored(&line);
         let line = cells::content(&line);
         if line.contains('\0') {
             return Err(NOT_TEXT.to_owned());
+        }
+        if cells::ends_inside_a_cell(line) {
+            self.open_row = Some((number, bytes.to_vec()));
+            return Ok(());
         }
         if line.chars().all(|c| c.is_whitespace() || "-=+|,;:`\"".contains(c)) {
             return Ok(());
@@ -174,6 +190,9 @@ impl Reader {
     }
 
     fn finish(mut self, file: &std::path::Path) -> Result<RouteList, Error> {
+        if let Some((line, _)) = self.open_row {
+            return Err(Error::at_line(file, line, "the quote that opens here is not closed"));
+        }
         if let (Some(&title), None, None) = (self.titles.first(), &self.latest, &self.header) {
             return Err(Error::at_line(file, title, "not a route; write `PREFIX via IP`"));
         }
