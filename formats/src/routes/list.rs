@@ -44,6 +44,11 @@ impl Place {
 }
 
 impl RouteList {
+    /// Whether the file was an MRT dump.
+    pub fn is_dump(&self) -> bool {
+        matches!(self.places.first(), Some(Place::Record(_)))
+    }
+
     /// An error that names the file and the first line, or MRT record, that has a target.
     pub fn error_at_target(&self, target: u32, cause: impl fmt::Display) -> Error {
         self.places[target as usize].error(&self.file, cause)
