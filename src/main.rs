@@ -1,7 +1,10 @@
 //! The `hopline` command line.
 
 mod commands;
+mod logging;
 mod output;
+mod supervisor;
+mod tapping;
 
 use std::process::ExitCode;
 

@@ -16,6 +16,8 @@ mod sim;
 mod top;
 mod trace;
 
+use crate::supervisor::plane;
+
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     /// Route between this namespace's interfaces, in the foreground
@@ -48,6 +50,8 @@ pub(crate) enum Command {
     Bench(bench::Args),
     /// Write man pages or shell completions
     Generate(generate::Args),
+    #[command(hide = true)]
+    Plane(plane::Args),
 }
 
 impl Command {
@@ -68,6 +72,7 @@ impl Command {
             Command::Sim(args) => sim::run(args),
             Command::Bench(args) => bench::run(args),
             Command::Generate(args) => generate::run(args),
+            Command::Plane(args) => plane::run(args),
         }
     }
 }

@@ -1,8 +1,23 @@
 //! `hopline reload`.
 
+use std::io::{self, Write};
+
+use anyhow::Context;
+use hopline_controlplane::Client;
+
 #[derive(clap::Args)]
+#[command(
+    after_help = "Reads the file that `hopline run --config` was given. A bad file changes nothing."
+)]
 pub(crate) struct Args {}
 
 pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`reload` is not implemented")
+    let mut client = Client::connect()?;
+    let launch = client.launch()?;
+    let file = launch
+        .config_file
+        .as_ref()
+        .context("the router has no file to reload; start it with `hopline run --config FILE`")?;
+    client.reload(launch.config()?)?;
+    Ok(writeln!(io::stdout(), "reloaded {}", file.display())?)
 }

@@ -1,8 +1,0 @@
-//! `hopline show`.
-
-#[derive(clap::Args)]
-pub(crate) struct Args {}
-
-pub(crate) fn run(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("`show` is not implemented")
-}
