@@ -14,10 +14,12 @@ mod lane;
 mod packet_socket;
 mod pipeline;
 mod ports;
+mod replay;
 mod rig;
 mod snapshot;
 mod stats;
 mod table_thread;
+mod tables;
 mod wait;
 mod worker;
 mod xsk;
@@ -31,6 +33,7 @@ use hopline_ebpf::Program;
 use hopline_fib::Publisher;
 use hopline_shm::Region;
 
+pub use replay::Replay;
 pub use rig::Rig;
 
 use crate::express::Express;

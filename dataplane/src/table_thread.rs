@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use hopline_ebpf::Mirror;
-use hopline_fib::{NextHops, Publisher, TrieWriter};
+use hopline_fib::Publisher;
 use hopline_shm::{Bell, Change, Receiver, Report, Sender, Setup};
 
 use crate::batch::{Assembler, Batch};
 use crate::ports::Ports;
 use crate::snapshot::Snapshot;
+use crate::tables::Tables;
 use crate::wait::Sleeper;
 
 /// How often a data plane without tables asks for them.
@@ -25,8 +26,7 @@ const MAX_UNSENT: usize = 4096;
 const TRIM_AFTER: usize = 100_000;
 
 pub(crate) struct TableThread {
-    writer: TrieWriter,
-    snapshot: Snapshot,
+    tables: Tables,
     publisher: Publisher<Snapshot>,
     mirror: Mirror,
     setup: Setup,
@@ -43,19 +43,9 @@ impl TableThread {
         ports: Ports,
         reports: Sender<Report>,
     ) -> Self {
-        let (writer, snapshot, setup) = (TrieWriter::new(), Snapshot::default(), Setup::default());
+        let (tables, setup) = (Tables::default(), Setup::default());
         let (unsent, untrimmed) = (VecDeque::new(), TRIM_AFTER);
-        TableThread {
-            writer,
-            snapshot,
-            publisher,
-            mirror,
-            setup,
-            ports,
-            reports,
-            unsent,
-            untrimmed,
-        }
+        TableThread { tables, publisher, mirror, setup, ports, reports, unsent, untrimmed }
     }
 
     pub(crate) fn run(
@@ -101,37 +91,25 @@ impl TableThread {
 
     fn apply(&mut self, batch: Batch) -> Result<()> {
         let was_mirrored = self.setup.shortcut;
-        if batch.fresh {
-            (self.writer, self.snapshot.next_hops) = (TrieWriter::new(), NextHops::default());
-        }
-        for (&id, next_hop) in &batch.next_hops {
-            self.snapshot.next_hops.set(id, next_hop.clone());
-        }
-        if batch.fresh || !batch.routes.is_empty() {
-            batch.routes.iter().for_each(|&(prefix, id)| self.writer.insert(prefix, id));
-            self.snapshot.routes = self.writer.commit();
-            self.untrimmed += batch.routes.len();
-        }
+        self.tables.apply(&batch);
+        self.untrimmed += batch.routes.len();
         let setup_changed = batch.setup.is_some();
         if let Some(setup) = batch.setup {
             self.setup = setup;
             self.ports.describe(&self.setup);
-            self.snapshot.ports = self.setup.ports.iter().collect();
-            self.snapshot.flow_seed = self.setup.flow_seed;
-            self.snapshot.taps = self.setup.taps.as_slice().into();
         }
         // Workers come first: they take over whatever the mirror is briefly unsure of.
-        self.publisher.publish(self.snapshot.clone());
+        let snapshot = &self.tables.snapshot;
+        self.publisher.publish(snapshot.clone());
 
         if self.setup.shortcut && (batch.fresh || !was_mirrored) {
-            self.mirror.replace(&self.snapshot.routes, &self.snapshot.next_hops);
+            self.mirror.replace(&snapshot.routes, &snapshot.next_hops);
         } else if self.setup.shortcut {
             batch
                 .next_hops
                 .iter()
                 .for_each(|(&id, next_hop)| self.mirror.set_next_hop(id, next_hop));
-            self.mirror
-                .update(&self.snapshot.routes, batch.routes.iter().map(|&(prefix, _)| prefix));
+            self.mirror.update(&snapshot.routes, batch.routes.iter().map(|&(prefix, _)| prefix));
         }
         if setup_changed {
             self.unsent.extend(self.ports.reconcile(&self.setup));

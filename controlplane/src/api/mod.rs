@@ -7,6 +7,6 @@ mod views;
 
 pub use hopline_formats::config::StaticTarget;
 pub use hopline_protocols::Source;
-pub use message::{Launch, Overrides, RouteQuery, TapFilter, decode_request};
-pub(crate) use message::{MAX_REQUEST, Request, Response, frame};
+pub use message::{Launch, Overrides, Request, RouteQuery, TapFilter, decode_request};
+pub(crate) use message::{MAX_REQUEST, Response, frame};
 pub use views::*;

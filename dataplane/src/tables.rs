@@ -1,0 +1,32 @@
+//! The data plane's tables, as the control plane's batches have left them.
+
+use hopline_fib::{NextHops, TrieWriter};
+
+use crate::batch::Batch;
+use crate::snapshot::Snapshot;
+
+#[derive(Default)]
+pub(crate) struct Tables {
+    writer: TrieWriter,
+    pub(crate) snapshot: Snapshot,
+}
+
+impl Tables {
+    pub(crate) fn apply(&mut self, batch: &Batch) {
+        if batch.fresh {
+            (self.writer, self.snapshot.next_hops) = (TrieWriter::new(), NextHops::default());
+        }
+        for (&id, next_hop) in &batch.next_hops {
+            self.snapshot.next_hops.set(id, next_hop.clone());
+        }
+        if batch.fresh || !batch.routes.is_empty() {
+            batch.routes.iter().for_each(|&(prefix, id)| self.writer.insert(prefix, id));
+            self.snapshot.routes = self.writer.commit();
+        }
+        if let Some(setup) = &batch.setup {
+            self.snapshot.ports = setup.ports.iter().collect();
+            self.snapshot.flow_seed = setup.flow_seed;
+            self.snapshot.taps = setup.taps.as_slice().into();
+        }
+    }
+}
