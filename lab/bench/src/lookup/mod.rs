@@ -11,7 +11,7 @@ use std::time::Duration;
 use hopline_fib::{NextHopId, Publisher};
 use ipnet::Ipv4Net;
 
-pub(crate) use addresses::Addresses;
+pub(crate) use addresses::{Addresses, BATCH};
 use peer::Library;
 use reference::Reference;
 use subject::{Implementation, Subject};
