@@ -23,6 +23,10 @@ fn a_toml_lab_with_a_lan_and_link_costs(mode: Mode) {
         "#,
     );
     let lab = RunningLab::up(file.path(), mode.flags());
+    // The host would otherwise follow redirects, and skip `a` in some traces.
+    for scope in ["all", "near-eth0"] {
+        lab.run(&format!("exec near sysctl net.ipv4.conf.{scope}.accept_redirects=0"));
+    }
     let neighbors = lab.run("exec a hopline show neighbors");
     assert!(neighbors.contains("10.0.1.2") && neighbors.contains("10.0.1.3"), "{neighbors}");
     assert_eq!(
