@@ -5,6 +5,7 @@ mod interface;
 mod machine;
 
 use anyhow::{Context, bail};
+use hopline_controlplane::{Client, ClientError, api};
 use hopline_formats::text::closest;
 use hopline_kernel::{Link, LinkDetails, LinkKind};
 
@@ -38,7 +39,14 @@ fn examine(names: &[String]) -> anyhow::Result<Vec<Finding>> {
     let kernel = machine::kernel_version()?;
     let cpus = std::thread::available_parallelism().map_or(1, usize::from);
     let mut findings = machine::examine(kernel);
-    let ports: Vec<String> = Vec::new();
+    let ports = match Client::connect().and_then(|mut router| router.interfaces()) {
+        Ok(ports) => ports,
+        Err(ClientError::NotRunning) => Vec::new(),
+        Err(error) => {
+            findings.push(Check("router").warning("its ports are not known", error.to_string()));
+            Vec::new()
+        }
+    };
 
     let chosen = match names {
         [] => links.iter().filter(|link| is_likely_port(link, &ports)).collect(),
@@ -53,18 +61,18 @@ fn examine(names: &[String]) -> anyhow::Result<Vec<Finding>> {
     for link in chosen {
         let details =
             LinkDetails::read(link).with_context(|| format!("cannot read {}", link.name))?;
-        let is_port = ports.contains(&link.name);
+        let is_port = ports.iter().any(|port| port.name == link.name && port.xdp_mode.is_some());
         findings.extend(Interface { link, details, is_port, kernel, cpus }.examine());
     }
     Ok(findings)
 }
 
-fn is_likely_port(link: &Link, ports: &[String]) -> bool {
+fn is_likely_port(link: &Link, ports: &[api::Interface]) -> bool {
     match ports {
         [] => {
             matches!(link.kind, LinkKind::Veth | LinkKind::Ethernet) && !link.addresses.is_empty()
         }
-        ports => ports.contains(&link.name),
+        ports => ports.iter().any(|port| port.name == link.name),
     }
 }
 

@@ -1,0 +1,4 @@
+//! The configuration file, through `check`, `run` and `reload`.
+
+mod check;
+mod reload;
