@@ -114,3 +114,16 @@ fn ospf_with_frr() {
     require_root!("vtysh");
     two_ospf_areas_share_the_load(Daemon::Frr, Mode::Shortcut);
 }
+
+#[test]
+fn the_feed_benchmark_runs_on_a_small_table() {
+    require_root!("bird");
+    let table = tempfile::NamedTempFile::new().unwrap();
+    let prefixes = (0..2000).map(|n| format!("11.{}.{}.0/24\n", n >> 8, n & 255));
+    fs::write(&table, prefixes.collect::<String>()).unwrap();
+    let json = stdout_of(hopline().args(["bench", "feed", "--json", "--table"]).arg(table.path()));
+    let rows: Vec<serde_json::Value> = serde_json::from_str(&json.unwrap()).unwrap();
+    let names: Vec<_> = rows.iter().map(|row| [&row["case"], &row["subject"]]).collect();
+    assert_eq!(names, [["arrival", "linux"], ["arrival", "hopline"], ["memory", "hopline"]]);
+    assert!(rows.iter().all(|row| row["value"].as_f64().unwrap() > 0.0));
+}

@@ -145,3 +145,18 @@ fn the_table_is_right_after_an_overrun() {
     wait_until("all routes are there", || router.show("status")["routes"] == 60_000 + 1 + 3);
     assert!(router.pid_of("controlplane") != pid || router.log().contains("listing again"));
 }
+
+#[test]
+fn a_new_control_plane_takes_over_the_kernels_routes_without_loss() {
+    require_root!();
+    let bed = two_sinks(Mode::AfXdp);
+    let (r1, router) = (bed.node("r1"), bed.router("r1"));
+    // The route in use is listed last, long after the first of the others.
+    let others = (0..10_000).map(|n| format!("route add 10.7.{}.{} via 10.0.3.2", n >> 8, n & 255));
+    r1.ip_batch(others.chain([format!("route add {BLOCK} via 10.0.2.2")])).unwrap();
+    let stream = PingStream::start(bed.node("h1"), "10.8.0.1");
+    router.signal_plane("controlplane", Signal::SIGKILL);
+    r1.ip(&format!("route replace {BLOCK} via 10.0.3.2")).unwrap();
+    wait_for_answers(&bed, &[FROM_H3]);
+    assert_eq!(stream.lost(), 0);
+}
