@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use hopline_fib::{NextHops, Trie};
-use hopline_shm::{Filter, MAX_PORTS, NextHop, Port};
+use hopline_shm::{Filter, MAX_MTU, MAX_PORTS, NextHop, Port};
 use hopline_wire::{Mac, PortId};
 use ipnet::Ipv4Net;
 
@@ -17,9 +17,11 @@ pub(crate) struct Snapshot {
 }
 
 #[derive(Clone, Copy, Default)]
+#[repr(align(32))]
 pub(crate) struct PortView {
     pub(crate) mac: Mac,
-    pub(crate) mtu: u16,
+    /// The largest packet that can leave: the MTU, or zero while the port is down.
+    pub(crate) room: u16,
     pub(crate) ifindex: u32,
     pub(crate) up: bool,
     pub(crate) veth: bool,
@@ -48,7 +50,8 @@ impl<'a> FromIterator<&'a Port> for PortTable {
     fn from_iter<I: IntoIterator<Item = &'a Port>>(ports: I) -> Self {
         let mut views = [PortView::default(); MAX_PORTS + 1];
         for &Port { id, mac, mtu, ifindex, up, veth, shaped, span, .. } in ports {
-            views[id.index()] = PortView { mac, mtu, ifindex, up, veth, shaped, span };
+            let room = if up { mtu.min(MAX_MTU) } else { 0 };
+            views[id.index()] = PortView { mac, room, ifindex, up, veth, shaped, span };
         }
         PortTable(Arc::new(views))
     }

@@ -1,4 +1,4 @@
-//! The first stage: is this a sound IPv4 packet for this router? (RFC 1812, 5.2.2, 5.3.4, 5.3.7)
+//! Is this a sound IPv4 packet for this router? (RFC 1812, 5.2.2, 5.3.4, 5.3.7)
 
 use hopline_shm::DropReason;
 use hopline_wire::offload::Unfinished;
@@ -15,13 +15,7 @@ pub(super) struct Checked {
     pub(super) has_options: bool,
 }
 
-/// Also finishes a checksum that the sender left to its veth, and notes the destination.
-#[inline]
-pub(super) fn check(
-    port: &PortView,
-    frame: &mut [u8],
-    destination: &mut u32,
-) -> Result<Checked, DropReason> {
+pub(super) fn check(port: &PortView, frame: &[u8]) -> Result<Checked, DropReason> {
     let (link, payload) = ethernet::Header::parse(frame).ok_or(DropReason::Truncated)?;
     if link.destination != port.mac {
         return Err(if link.destination.is_group() {
@@ -37,16 +31,20 @@ pub(super) fn check(
     if ipv4::is_martian(packet.destination()) {
         return Err(DropReason::MartianDestination);
     }
-    *destination = packet.destination().to_bits();
-    let checked = Checked {
+    Ok(Checked {
         ip_len: packet.bytes().len() as u16,
         expiring: packet.ttl() <= 1,
         has_options: packet.header_len() > ipv4::HEADER_LEN,
-    };
-    if port.veth
+    })
+}
+
+/// Finishes a TCP or UDP checksum that the sender left to its veth.
+#[inline]
+pub(super) fn finish_checksum(frame: &mut [u8]) {
+    if let Some(bytes) = frame.get_mut(ethernet::HEADER_LEN..)
+        && let Ok(packet) = ipv4::Packet::parse(bytes)
         && let Some(unfinished) = Unfinished::find(&packet)
     {
-        unfinished.finish(&mut frame[ethernet::HEADER_LEN..]);
+        unfinished.finish(bytes);
     }
-    Ok(checked)
 }

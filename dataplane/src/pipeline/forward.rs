@@ -1,10 +1,11 @@
-//! The last stage: from a next hop to a rewritten frame, or the reason why not.
+//! From a next hop to a rewritten frame, or the reason why not.
 
 use hopline_fib::NextHopId;
 use hopline_shm::{DropReason, NextHop, Path, PuntReason, path_for};
 use hopline_wire::{PortId, ethernet, ipv4};
 
-use super::{Checked, Fragments, Verdict};
+use super::check::Checked;
+use super::{Fragments, Verdict, plain};
 use crate::snapshot::Snapshot;
 
 #[inline]
@@ -33,7 +34,7 @@ pub(super) fn forward(
         _ if checked.expiring => return punt(PuntReason::TtlExpired),
         _ if checked.has_options => return punt(PuntReason::Options),
         _ if !egress.up => return Verdict::Drop(DropReason::PortDown),
-        _ if checked.ip_len > egress.mtu => return punt(PuntReason::TooBig),
+        _ if checked.ip_len > egress.room => return punt(PuntReason::TooBig),
         None => return punt(PuntReason::Unresolved),
         Some(mac) => mac,
     };
@@ -42,9 +43,7 @@ pub(super) fn forward(
     else {
         return Verdict::Drop(DropReason::Truncated);
     };
-    headers[..6].copy_from_slice(&mac.0);
-    headers[6..12].copy_from_slice(&egress.mac.0);
-    ipv4::decrement_ttl(&mut headers[ethernet::HEADER_LEN..]);
+    plain::rewrite(headers, &mac, &egress.mac);
     let source = std::net::Ipv4Addr::new(headers[26], headers[27], headers[28], headers[29]);
     let turned_back = port == ingress && egress.span.contains(&source);
     Verdict::Forward {

@@ -7,6 +7,7 @@
 mod check;
 mod flow;
 mod forward;
+mod plain;
 #[cfg(test)]
 mod tests;
 
@@ -14,7 +15,6 @@ use hopline_fib::NextHopId;
 use hopline_shm::{DropReason, PuntReason};
 use hopline_wire::PortId;
 
-use self::check::Checked;
 use self::flow::Fragments;
 use crate::BATCH;
 use crate::snapshot::Snapshot;
@@ -42,8 +42,8 @@ impl Verdict {
 }
 
 pub(crate) struct Pipeline {
-    checked: [Result<Checked, DropReason>; BATCH],
     destinations: [u32; BATCH],
+    lengths: [u16; BATCH],
     next_hops: [NextHopId; BATCH],
     verdicts: [Verdict; BATCH],
     fragments: Fragments,
@@ -52,8 +52,8 @@ pub(crate) struct Pipeline {
 impl Pipeline {
     pub(crate) fn new() -> Pipeline {
         Pipeline {
-            checked: [Err(DropReason::Truncated); BATCH],
             destinations: [0; BATCH],
+            lengths: [plain::NOT_PLAIN; BATCH],
             next_hops: [NextHopId::NONE; BATCH],
             verdicts: [Verdict::Drop(DropReason::Truncated); BATCH],
             fragments: Fragments::new(),
@@ -67,22 +67,35 @@ impl Pipeline {
         ingress: PortId,
         frames: &mut [&mut [u8]],
     ) -> &[Verdict] {
-        let (count, port) = (frames.len(), snapshot.ports.get(ingress));
-        for ((frame, checked), destination) in
-            frames.iter_mut().zip(&mut self.checked).zip(&mut self.destinations)
-        {
-            *checked = check::check(port, frame, destination);
+        let (count, port) = (frames.len().min(BATCH), *snapshot.ports.get(ingress));
+        for (index, frame) in frames[..count].iter().enumerate() {
+            (self.destinations[index], self.lengths[index]) = plain::screen(port.mac, frame);
+        }
+        if port.veth {
+            frames.iter_mut().for_each(|frame| check::finish_checksum(frame));
         }
         snapshot.routes.lookup_batch(&self.destinations[..count], &mut self.next_hops[..count]);
-        let packets = frames.iter_mut().zip(&self.checked).zip(&self.next_hops);
-        for (verdict, ((frame, checked), &id)) in self.verdicts.iter_mut().zip(packets) {
-            *verdict = match *checked {
-                Ok(checked) => {
-                    forward::forward(snapshot, &mut self.fragments, ingress, id, checked, frame)
-                }
-                Err(reason) => Verdict::Drop(reason),
-            };
+        for (index, frame) in frames[..count].iter_mut().enumerate() {
+            let (next_hop, len) =
+                (snapshot.next_hops.get(self.next_hops[index]), self.lengths[index]);
+            match plain::forward(&snapshot.ports, ingress, next_hop, len, frame) {
+                Some(verdict) => self.verdicts[index] = verdict,
+                None => self.decide(index, snapshot, ingress, frame),
+            }
         }
         &self.verdicts[..count]
+    }
+
+    /// The long way, which knows every rule and names every reason.
+    #[cold]
+    #[inline(never)]
+    fn decide(&mut self, index: usize, snapshot: &Snapshot, ingress: PortId, frame: &mut [u8]) {
+        let id = self.next_hops[index];
+        self.verdicts[index] = match check::check(snapshot.ports.get(ingress), frame) {
+            Ok(checked) => {
+                forward::forward(snapshot, &mut self.fragments, ingress, id, checked, frame)
+            }
+            Err(reason) => Verdict::Drop(reason),
+        };
     }
 }

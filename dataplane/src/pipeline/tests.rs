@@ -27,14 +27,14 @@ impl Router {
     }
 
     fn decide(&mut self, packet: &[u8]) -> (Verdict, Vec<u8>) {
-        let link = ethernet::Header {
-            destination: Rig::MAC,
-            source: Mac([2; 6]),
-            ether_type: ethernet::IPV4,
-        };
-        let mut frame = link.emit(packet);
+        let mut frame = frame_of(packet);
         (self.1.run(&self.0, PortId(0), &mut [&mut frame])[0], frame)
     }
+}
+
+fn frame_of(packet: &[u8]) -> Vec<u8> {
+    let (destination, source) = (Rig::MAC, Mac([2; 6]));
+    ethernet::Header { destination, source, ether_type: ethernet::IPV4 }.emit(packet)
 }
 
 fn path(port: u16, neighbor: u8) -> Path {
@@ -117,4 +117,31 @@ fn a_damaged_packet_is_forwarded_only_with_a_sound_header() {
         prop_assert_eq!(matches!(verdict, Verdict::Forward { .. }), sound);
         prop_assert_eq!(ipv4::Packet::parse(&frame[14..]).is_ok(), sound);
     });
+}
+
+#[test]
+fn the_short_way_decides_and_rewrites_as_the_long_way() {
+    let unresolved = NextHop::One(Path { port: PortId(1), mac: None });
+    let [ordinary, back, gone] = [1, 0, 300].map(|port| NextHop::One(path(port, 1)));
+    let Router(snapshot, mut pipeline) = Router::new(&[ordinary, back, gone, unresolved]);
+    let (mut random, mut forwarded) = (fastrand::Rng::with_seed(1), 0);
+    for _ in 0..100_000 {
+        let size = if random.bool() { random.usize(..9) } else { random.usize(1476..1484) };
+        let mut frame =
+            frame_of(&ipv4::Header { protocol: 253, ..to(random.u8(1..6)) }.emit(&vec![0; size]));
+        let bytes = [0, 1, 2, 19, 0x44, 0x46, 127, 223, 224, random.u8(..)];
+        frame[random.usize(..34)] = random.choice(bytes).unwrap();
+        if random.u8(..4) > 0 && frame[14] == 0x45 {
+            ipv4::set_checksum(&mut frame[14..]);
+        }
+        frame.resize(frame.len() + random.usize(..8) - 1, 0);
+
+        let mut copy = frame.clone();
+        let verdict = pipeline.run(&snapshot, PortId(0), &mut [&mut frame])[0];
+        check::finish_checksum(&mut copy);
+        pipeline.decide(0, &snapshot, PortId(0), &mut copy);
+        assert_eq!((verdict, frame), (pipeline.verdicts[0], copy));
+        forwarded += usize::from(matches!(verdict, Verdict::Forward { turned_back: false, .. }));
+    }
+    assert!(forwarded > 5000, "{forwarded}");
 }

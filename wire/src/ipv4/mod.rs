@@ -236,7 +236,7 @@ pub fn decrement_ttl(packet: &mut [u8]) {
 /// Whether no packet that a router forwards may come from or go to this address: 0/8, 127/8,
 /// multicast or 240/4 (RFC 1812, 5.3.7).
 #[inline]
-pub fn is_martian(address: Ipv4Addr) -> bool {
+pub const fn is_martian(address: Ipv4Addr) -> bool {
     matches!(address.octets()[0], 0 | 127 | 224..)
 }
 
