@@ -18,6 +18,8 @@ use crate::{
 
 const TIMER: Duration = Duration::from_secs(5);
 const LIFETIME: Duration = Duration::from_secs(15);
+/// Differences that follow each other more closely than this share a message.
+const SHORTEST_GAP: Duration = Duration::from_millis(1);
 
 /// The five switches. The first two exclude each other, so they are one field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,6 +64,7 @@ pub struct Teaching {
     heard: BTreeMap<Gateway, Time>,
     now: Time,
     next_tick: Option<Time>,
+    quiet_until: Time,
     outbox: VecDeque<Datagram>,
 }
 
@@ -97,6 +100,7 @@ impl Teaching {
             heard: BTreeMap::new(),
             now: Time::ZERO,
             next_tick: None,
+            quiet_until: Time::ZERO,
             outbox: VecDeque::new(),
         }
     }
@@ -118,6 +122,7 @@ impl Teaching {
 
     fn send_differences(&mut self) {
         let (changed, _) = self.table.take_news();
+        self.quiet_until = self.now + SHORTEST_GAP;
         for (id, port) in &mut self.ports {
             let Some(told) = &mut port.told else { continue };
             let mut news = Vec::new();
@@ -211,7 +216,9 @@ impl Protocol for Teaching {
                 self.send_table(id);
             }
         }
-        self.send_differences();
+        if self.table.has_news() && self.quiet_until <= now {
+            self.send_differences();
+        }
     }
 
     fn handle_restore(&mut self, now: Time) {
@@ -231,7 +238,7 @@ impl Protocol for Teaching {
     }
 
     fn poll_deadline(&self) -> Option<Time> {
-        let news = self.table.has_news().then_some(self.now);
+        let news = self.table.has_news().then_some(self.now.max(self.quiet_until));
         [news, self.next_tick, self.table.deadline()].into_iter().flatten().min()
     }
 

@@ -95,11 +95,11 @@ impl Adjacency {
         due
     }
 
-    /// Owes the neighbour the whole database.
-    pub(super) fn synchronize(&mut self, now: Time, database: impl Iterator<Item = RouterId>) {
-        self.last_synchronized = now;
+    /// Owes the neighbour the whole database, to follow the hello that goes out at `hello_at`.
+    pub(super) fn synchronize(&mut self, hello_at: Time, database: impl Iterator<Item = RouterId>) {
+        self.last_synchronized = hello_at;
         self.queue = Queue {
-            paused_until: Some(now + OPENING_PAUSE),
+            paused_until: Some(hello_at + OPENING_PAUSE),
             waiting: database.collect(),
             ..Queue::default()
         };

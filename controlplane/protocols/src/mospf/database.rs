@@ -50,7 +50,7 @@ pub(super) struct Entry {
     pub sequence: u16,
     #[serde(skip)]
     pub ttl: u8,
-    /// Sorted and without repeats, so that the two-way check is a binary search.
+    /// Sorted and without repeats, so that two versions compare quickly.
     #[serde(skip)]
     pub links: Vec<Advertisement>,
     #[serde(skip)]
@@ -71,7 +71,7 @@ impl Entry {
         self.extension?.part_of
     }
 
-    pub(super) fn lists(&self, neighbor: RouterId, network: Ipv4Net) -> bool {
+    fn lists(&self, neighbor: RouterId, network: Ipv4Net) -> bool {
         let wanted = (Some(neighbor), network);
         self.links.binary_search_by_key(&wanted, |link| (link.neighbor, link.network)).is_ok()
     }
@@ -120,9 +120,9 @@ impl Database {
         self.entries.get_full(&id).map(|(index, _, entry)| (index, entry))
     }
 
-    pub(super) fn at(&self, index: usize) -> (RouterId, &Entry) {
-        let (id, entry) = self.entries.get_index(index).expect("the index came from `find`");
-        (*id, entry)
+    /// In order of index.
+    pub(super) fn iter(&self) -> impl Iterator<Item = (RouterId, &Entry)> {
+        self.entries.iter().map(|(id, entry)| (*id, entry))
     }
 
     pub(super) fn has_room(&self, id: RouterId, length: usize, max_routers: u32) -> bool {

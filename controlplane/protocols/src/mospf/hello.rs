@@ -66,9 +66,10 @@ impl Mospf {
 
     /// Sends a neighbour that knows nothing yet a hello, and then the database.
     pub(super) fn greet(&mut self, at: Gateway) {
-        self.send_hello(at.port);
+        let Some(port) = self.ports.get_mut(&at.port) else { return };
+        let hello_at = port.greet(self.now);
         if let Some(neighbor) = self.neighbors.get_mut(&at) {
-            neighbor.synchronize(self.now, self.database.ids());
+            neighbor.synchronize(hello_at, self.database.ids());
         }
     }
 

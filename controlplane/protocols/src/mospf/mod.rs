@@ -2,7 +2,7 @@
 //!
 //! Hellos find neighbours ([`hello`]). The router describes its links in an LSU ([`origin`]),
 //! LSUs spread to every router ([`flooding`]) and are kept ([`database`]), and shortest paths
-//! over them ([`spf`]) become routes ([`routes`]).
+//! ([`graph`], [`spf`]) become routes ([`routes`]).
 //!
 //! Invariants:
 //! - A neighbour is sent a hello before any LSU.
@@ -15,6 +15,7 @@
 mod adjacency;
 mod database;
 mod flooding;
+mod graph;
 mod hello;
 mod identity;
 mod origin;

@@ -27,6 +27,7 @@ pub(super) struct Port {
     pub wants_answer: bool,
     next_hello: Time,
     last_hello: Option<Time>,
+    next_greeting: Time,
     /// The gap after the next hello. It grows to the standard interval.
     gap: Duration,
 }
@@ -46,6 +47,7 @@ impl Port {
             wants_answer: true,
             next_hello: now,
             last_hello: None,
+            next_greeting: now,
             gap: SHORTEST_HELLO_GAP,
         }
     }
@@ -61,6 +63,15 @@ impl Port {
     pub(super) fn hello_soon(&mut self, now: Time) {
         let allowed = self.last_hello.map_or(now, |last| now.max(last + SHORTEST_HELLO_GAP));
         self.next_hello = self.next_hello.min(allowed);
+    }
+
+    /// Answers a newcomer at once, unless another has just come. Returns when the hello goes.
+    pub(super) fn greet(&mut self, now: Time) -> Time {
+        self.hello_soon(now);
+        if std::mem::replace(&mut self.next_greeting, now + SHORTEST_HELLO_GAP) <= now {
+            self.next_hello = now;
+        }
+        self.next_hello.max(now)
     }
 
     pub(super) fn hello_is_due(&self, now: Time) -> bool {

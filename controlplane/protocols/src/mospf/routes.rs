@@ -8,6 +8,7 @@ use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
 use super::adjacency::Adjacency;
+use super::graph::Graph;
 use super::spf::{FirstHop, HopSets, Path, Search, Tree};
 use super::{Mospf, News};
 use crate::addressing::is_routable;
@@ -28,18 +29,32 @@ const ROUTINE: Pace = Pace {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Routes {
     table: IndexMap<Ipv4Net, Slot, RandomState>,
+    /// The sets that the reported paths refer to.
+    reported_sets: HopSets,
     changes: VecDeque<RouteChange>,
     schedule: Schedule,
     has_stock_router: bool,
     warned_of_hop_counts: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 struct Slot {
     /// What the driver was last told.
-    route: Option<Route>,
-    /// The best offer of the run under way.
-    best: Path,
+    reported: Offer,
+    /// The best of the run under way.
+    best: Offer,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Offer {
+    path: Path,
+    outside_metric: u16,
+}
+
+impl Default for Offer {
+    fn default() -> Self {
+        Offer { path: Path::NONE, outside_metric: 0 }
+    }
 }
 
 impl Routes {
@@ -67,27 +82,34 @@ impl Routes {
     }
 
     /// Reports how the offers differ from the routes, and clears them for the next run.
-    fn commit(&mut self, hop_sets: &HopSets) {
+    fn commit(&mut self, hop_sets: HopSets) {
         self.table.retain(|prefix, slot| {
-            let best = std::mem::replace(&mut slot.best, Path::NONE);
-            let reachable = best.distance != Path::NONE.distance;
-            let unchanged = slot.route.as_ref().map_or(!reachable, |route| {
-                route.metric == best.distance
-                    && route.gateways.iter().copied().eq(hop_sets.gateways(best))
-            });
+            let former = std::mem::replace(&mut slot.reported, std::mem::take(&mut slot.best));
+            let Offer { path: best, outside_metric } = slot.reported;
+            let unchanged = former.path.distance == best.distance
+                && former.outside_metric == outside_metric
+                && (!best.exists()
+                    || self.reported_sets.gateways(former.path).eq(hop_sets.gateways(best)));
             if !unchanged {
-                slot.route = reachable.then(|| Route {
+                let route = best.exists().then(|| Route {
                     metric: best.distance,
                     gateways: hop_sets.gateways(best).collect(),
                 });
-                self.changes.push_back(RouteChange { prefix: *prefix, route: slot.route.clone() });
+                self.changes.push_back(RouteChange { prefix: *prefix, route });
             }
-            reachable
+            best.exists()
         });
+        self.reported_sets = hop_sets;
     }
 }
 
 impl Mospf {
+    /// The metric that the route to `prefix` had where it was redistributed into the area; zero
+    /// for a network of the area itself.
+    pub fn outside_metric(&self, prefix: Ipv4Net) -> u32 {
+        self.routes.table.get(&prefix).map_or(0, |slot| slot.reported.outside_metric.into())
+    }
+
     /// The neighbours that are not damped, each with the cost of its port.
     pub(super) fn usable_neighbors(&self) -> impl Iterator<Item = (Gateway, &Adjacency, u16)> {
         self.neighbors.iter().filter_map(|(at, neighbor)| {
@@ -113,8 +135,9 @@ impl Mospf {
                 cost,
             })
             .collect();
+        let graph = Graph::new(&self.database, self.router_id);
         let mut search = Search {
-            database: &self.database,
+            graph: &graph,
             root: self.router_id,
             first_hops: &first_hops,
             max_paths: self.config.max_paths.max(1).into(),
@@ -129,25 +152,28 @@ impl Mospf {
 
         let mut has_costs = first_hops.iter().any(|hop| hop.cost > 1);
         let Tree { paths, mut hop_sets, stock_router } = tree;
-        let reached = paths.iter().enumerate().filter(|(_, path)| path.distance != u32::MAX);
-        for (index, path) in reached {
-            for link in &self.database.at(index).1.links {
+        for ((_, entry), path) in self.database.iter().zip(paths).filter(|(_, path)| path.exists())
+        {
+            for link in &entry.links {
                 has_costs |= link.cost > 1 && !link.redistributed;
                 // Two routers that redistribute one prefix must not each defer to the other.
                 let rival = link.redistributed && self.origin.exports(link.network);
-                if is_routable(link.network) && !rival {
-                    let vacant = Slot { route: None, best: Path::NONE };
-                    let slot = self.routes.table.entry(link.network).or_insert(vacant);
-                    hop_sets.relax(&mut slot.best, path.extended(search.cost(link.cost)));
+                // The network of a tie to a virtual router is only there to fill the field.
+                let is_tie = link.cost == 0;
+                if is_routable(link.network) && !rival && !is_tie {
+                    let best = &mut self.routes.table.entry(link.network).or_default().best;
+                    if hop_sets.relax(&mut best.path, path.extended(search.cost(link.cost))) {
+                        best.outside_metric = if link.redistributed { link.cost } else { 0 };
+                    }
                 }
             }
         }
         for own in self.ports.values().flat_map(|port| &port.interface.addresses) {
             if let Some(slot) = self.routes.table.get_mut(&own.trunc()) {
-                slot.best = Path::NONE;
+                slot.best = Offer::default();
             }
         }
-        self.routes.commit(&hop_sets);
+        self.routes.commit(hop_sets);
 
         self.routes.has_stock_router = stock_router.is_some();
         if stock_router.is_some() {

@@ -1,4 +1,4 @@
-//! Dijkstra's algorithm over the database, in O(E log V).
+//! Dijkstra's algorithm over the graph, in O(E log V).
 
 use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use hopline_wire::RouterId;
 use ipnet::Ipv4Net;
 
-use super::database::{Database, Entry};
+use super::graph::{Edge, Graph, Node};
 use crate::Gateway;
 
 /// A link from this router to a neighbour.
@@ -29,13 +29,17 @@ pub(super) struct Path {
 impl Path {
     pub(super) const NONE: Path = Path { distance: u32::MAX, hops: 0 };
 
+    pub(super) fn exists(self) -> bool {
+        self.distance != u32::MAX
+    }
+
     pub(super) fn extended(self, cost: u32) -> Path {
         Path { distance: self.distance.saturating_add(cost), ..self }
     }
 }
 
 /// Sets of first hops. Most routers inherit their parent's, so paths share them by index.
-#[derive(Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct HopSets {
     /// Each is sorted, so that ties go to the lowest neighbour id.
     sets: Vec<Vec<FirstHop>>,
@@ -48,7 +52,7 @@ impl HopSets {
         let order = offer.distance.cmp(&best.distance);
         match order {
             Ordering::Less => *best = offer,
-            Ordering::Equal if offer.hops != best.hops && offer.distance != u32::MAX => {
+            Ordering::Equal if offer.hops != best.hops && offer.exists() => {
                 best.hops = self.union(best.hops, offer.hops);
             }
             _ => {}
@@ -77,7 +81,7 @@ impl HopSets {
 
 /// What one run is asked.
 pub(super) struct Search<'a> {
-    pub database: &'a Database,
+    pub graph: &'a Graph,
     pub root: RouterId,
     pub first_hops: &'a [FirstHop],
     pub max_paths: usize,
@@ -87,7 +91,7 @@ pub(super) struct Search<'a> {
 
 /// The shortest paths to all routers.
 pub(super) struct Tree {
-    /// By database index.
+    /// By node.
     pub paths: Vec<Path>,
     pub hop_sets: HopSets,
     /// A reachable router that does not run hopline.
@@ -100,72 +104,52 @@ impl Search<'_> {
     }
 
     pub(super) fn run(&self) -> Tree {
-        let mut paths = vec![Path::NONE; self.database.len()];
+        let graph = self.graph;
+        let root = graph.node(self.root).expect("the graph was built for this root");
+        let mut paths = vec![Path::NONE; graph.len()];
         let mut hop_sets = HopSets { sets: Vec::new(), max_paths: self.max_paths };
-        let mut stock_router = None;
         let mut heap = BinaryHeap::new();
 
         // The live adjacencies stand in for our own LSU, which may be waiting for its throttle.
         for hop in self.first_hops {
-            if let Some(index) = self.confirm(self.root, hop.router_id, hop.network) {
-                let offer = Path { distance: self.cost(hop.cost), hops: hop_sets.add(vec![*hop]) };
-                if hop_sets.relax(&mut paths[index], offer) {
-                    heap.push(Reverse(heap_key(offer, index)));
-                }
+            let Some(to) = graph.node(hop.router_id) else { continue };
+            let offer = Path { distance: self.cost(hop.cost), hops: hop_sets.add(vec![*hop]) };
+            if graph.confirms(root, Edge { to, network: hop.network, cost: hop.cost })
+                && hop_sets.relax(&mut paths[to as usize], offer)
+            {
+                heap.push(Reverse(heap_key(offer, to)));
             }
         }
 
         while let Some(Reverse(key)) = heap.pop() {
-            let index = key as u32 as usize;
-            let path = paths[index];
-            if key != heap_key(path, index) {
+            let node = key as Node;
+            let path = paths[node as usize];
+            if key != heap_key(path, node) {
                 continue;
             }
-            let (id, entry) = self.database.at(index);
-            if entry.extension.is_none() {
-                stock_router.get_or_insert(id);
-            }
-            // A virtual router is walked with its real one, so that a tie at no cost cannot reach
-            // a third router after that has been settled.
-            for (part, index) in self.parts(id, entry).chain([(entry, index)]) {
-                let is_virtual = part.part_of().is_some();
-                let path = path.extended(u32::from(is_virtual && self.count_hops));
-                paths[index] = path;
-                for link in &part.links {
-                    let Some(to) = link.neighbor.filter(|to| *to != self.root) else { continue };
-                    let Some(next) = self.confirm(id, to, link.network) else { continue };
-                    let offer = path.extended(self.cost(link.cost));
-                    if hop_sets.relax(&mut paths[next], offer) {
-                        heap.push(Reverse(heap_key(offer, next)));
-                    }
+            for edge in graph.edges(node) {
+                let (best, offer) =
+                    (&mut paths[edge.to as usize], path.extended(self.cost(edge.cost)));
+                if offer.distance <= best.distance
+                    && edge.to != root
+                    && graph.confirms(node, *edge)
+                    && hop_sets.relax(best, offer)
+                {
+                    heap.push(Reverse(heap_key(offer, edge.to)));
                 }
             }
         }
-        Tree { paths, hop_sets, stock_router }
-    }
 
-    /// The two-way check: the index of real router `to`, if it lists `from` on the same network.
-    /// Matching the network lets one end's word take down one of two parallel links.
-    fn confirm(&self, from: RouterId, to: RouterId, network: Ipv4Net) -> Option<usize> {
-        let (index, entry) = self.database.find(to)?;
-        let listed = entry.lists(from, network)
-            || self.parts(to, entry).any(|(part, _)| part.lists(from, network));
-        (listed && entry.part_of().is_none()).then_some(index)
-    }
-
-    /// The virtual routers that carry the rest of a router's advertisements.
-    fn parts(&self, id: RouterId, entry: &Entry) -> impl Iterator<Item = (&Entry, usize)> {
-        // Their ids are reserved ones, which sort last.
-        let reserved = |to: &RouterId| to.0.octets()[0] >= 240;
-        let ties = entry.links.iter().rev().map_while(move |link| link.neighbor.filter(reserved));
-        ties.filter_map(move |to| {
-            let (index, part) = self.database.find(to)?;
-            (part.part_of() == Some(id)).then_some((part, index))
-        })
+        // A stock daemon counts the tie to a virtual router as a hop, so then we must too.
+        for &(part, real) in &graph.parts {
+            paths[part as usize] = paths[real as usize].extended(self.count_hops.into());
+        }
+        let stock_router = graph.stock.iter().find(|(node, _)| paths[*node as usize].exists());
+        Tree { paths, hop_sets, stock_router: stock_router.map(|(_, id)| *id) }
     }
 }
 
 /// Orders by distance in one comparison.
-fn heap_key(path: Path, index: usize) -> u64 {
-    u64::from(path.distance) << 32 | index as u64
+fn heap_key(path: Path, node: Node) -> u64 {
+    u64::from(path.distance) << 32 | u64::from(node)
 }

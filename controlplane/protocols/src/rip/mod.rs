@@ -27,8 +27,6 @@ use crate::{
 };
 
 const SPARE_OFFERS: usize = 3;
-/// The metric that redistributed routes and the default route start with.
-const EXPORT_METRIC: u32 = 1;
 /// The time that neighbours get to confirm a restored table.
 const RESTORE_GRACE: Duration = Duration::from_secs(5);
 
@@ -40,7 +38,7 @@ pub struct Rip {
     table: Table,
     ports: BTreeMap<PortId, Port>,
     neighbors: BTreeMap<Gateway, Heard>,
-    exports: Vec<Ipv4Net>,
+    exports: Vec<Export>,
     /// The time of the latest event.
     now: Time,
     /// The time of the first event, at which the sequence number was `sequence_base`.
@@ -120,9 +118,9 @@ impl Rip {
         let connected = self.ports.values().flat_map(|Port { interface, .. }| {
             interface.networks().map(|own| (own.trunc(), interface.cost.into()))
         });
-        let default = self.config.default_route.then(Ipv4Net::default);
-        let exported = self.exports.iter().copied().chain(default);
-        let all = connected.chain(exported.map(|prefix| (prefix, EXPORT_METRIC)));
+        let default = self.config.default_route.then(|| (Ipv4Net::default(), 1));
+        let exported = self.exports.iter().map(|export| (export.prefix.trunc(), export.metric));
+        let all = connected.chain(exported).chain(default);
         self.table.set_local(self.now, all.filter(|(prefix, _)| is_routable(*prefix)));
         self.schedule_trigger();
     }
@@ -195,8 +193,8 @@ impl Protocol for Rip {
         if exports.len() > limit && self.warning_log.allows(now) {
             tracing::warn!("RIP advertises only {limit} of {} redistributed routes", exports.len());
         }
-        // Other protocols' metrics mean nothing in a range that ends at 15.
-        self.exports = exports.iter().take(limit).map(|export| export.prefix.trunc()).collect();
+        let reachable = exports.into_iter().filter(|export| export.metric < INFINITY);
+        self.exports = reachable.take(limit).collect();
         self.update_local_routes();
     }
 
