@@ -154,6 +154,10 @@ impl Routing {
                 changed = true;
             }
         }
+        if changed && !config.rip.redistribute.is_empty() {
+            // A route's outside metric can change while the RIB sees no difference.
+            self.redistributed.0 = None;
+        }
         changed
     }
 
@@ -180,30 +184,39 @@ impl Routing {
     fn redistribute(&mut self, now: Time, config: &Config, ports: &Ports, rib: &Rib) {
         self.redistributed =
             (Some(rib.revision()), now + MIN_REST + REST_PER_ROUTE * rib.len() as u32);
-        for (source, core) in self.cores_mut() {
-            let from = if source == Source::Mospf {
-                &config.mospf.redistribute
-            } else {
-                &config.rip.redistribute
-            };
-            let is_wanted = |offer: &Offer| {
-                from.contains(&offer.key.source)
-                    && offer.key.source != source
-                    && offer.origin != Origin::Bulk
-                    && !offer.is_hidden()
-            };
-            let in_use = rib.offers(is_wanted).filter(|(prefix, offer)| {
-                rib.best(*prefix).is_some_and(|best| best.offer == *offer)
-            });
+        if let Some(mospf) = &mut self.mospf {
             // The kernel's metrics order its own routes, and say nothing about distance.
-            let distance =
-                |offer: &Offer| if offer.key.source == Source::Kernel { 0 } else { offer.metric };
-            let routes = in_use.map(|(prefix, offer)| Export { prefix, metric: distance(offer) });
-            let loopbacks = loopback_addresses(ports).filter(|_| from.contains(&Source::Connected));
-            let exports = loopbacks.map(|prefix| Export { prefix, metric: 0 }).chain(routes);
-            core.handle_exports(now, exports.take(MAX_EXPORTS).collect());
+            let metric =
+                |_, offer: &Offer| if offer.key.source == Source::Rip { offer.metric } else { 1 };
+            mospf.handle_exports(now, exports(&config.mospf.redistribute, ports, rib, metric));
+        }
+        if let Some(rip) = &mut self.rip {
+            // The area's costs mean nothing in a range that ends at 15. But a route that came from
+            // RIP goes back no better than it was, or two border routers would keep it alive.
+            let metric = |prefix, offer: &Offer| match &self.mospf {
+                Some(mospf) if offer.key.source == Source::Mospf => mospf.outside_metric(prefix),
+                _ => 1,
+            };
+            rip.handle_exports(now, exports(&config.rip.redistribute, ports, rib, metric));
         }
     }
+}
+
+/// The routes in use that come from one of `sources`.
+fn exports(
+    sources: &[Source],
+    ports: &Ports,
+    rib: &Rib,
+    metric: impl Fn(Ipv4Net, &Offer) -> u32,
+) -> Vec<Export> {
+    let is_wanted = |offer: &Offer| {
+        sources.contains(&offer.key.source) && offer.origin != Origin::Bulk && !offer.is_hidden()
+    };
+    let routes = (rib.offers(is_wanted))
+        .filter(|(prefix, offer)| rib.best(*prefix).is_some_and(|best| best.offer == *offer))
+        .map(|(prefix, offer)| Export { prefix, metric: metric(prefix, offer) });
+    let loopbacks = loopback_addresses(ports).filter(|_| sources.contains(&Source::Connected));
+    loopbacks.map(|prefix| Export { prefix, metric: 1 }).chain(routes).take(MAX_EXPORTS).collect()
 }
 
 fn loopback_addresses(ports: &Ports) -> impl Iterator<Item = Ipv4Net> {
