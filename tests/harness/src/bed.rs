@@ -118,6 +118,14 @@ impl Bed {
         self.network.set_link(self.index(a), self.index(b), true).unwrap();
     }
 
+    /// Makes the bridged link between two nodes carry nothing, while both keep their carrier.
+    #[track_caller]
+    pub fn silence(&self, a: &str, b: &str) {
+        for link in self.topology().links_between(self.index(a), self.index(b)).unwrap() {
+            self.network.silence(link).unwrap();
+        }
+    }
+
     /// Turns Linux's forwarding on in one node, where BIRD or FRR is to stand in for hopline.
     #[track_caller]
     pub fn let_linux_forward(&self, name: &str) {
