@@ -254,3 +254,20 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_typed_route_is_read_as_ip_route_reads_it_or_refused() {
+    let typed = |line: &str| routes::parse_route(&line.split(' ').collect::<Vec<_>>());
+    let (prefix, gateway) = ("10.8.0.0/16".parse().unwrap(), "10.0.2.2".parse().unwrap());
+    let via = StaticTarget::Via(vec![gateway]);
+    assert_eq!(typed("10.8.0.0/16 via 10.0.2.2 dev e1"), Ok((prefix, via)));
+    assert_eq!(typed("blackhole 10.8.0.0/16"), Ok((prefix, StaticTarget::Blackhole)));
+    for (line, cause) in [
+        ("10.8.0.0/16", "expected `via IP`"),
+        ("10.8.0.0/16 vai 10.0.2.2", "did you mean `via`?"),
+        ("10.8.0.0/16 via 10.0.2.2 metric 5", "has no `metric`"),
+        ("2001:db8::/32 via fe80::1", "IPv4 only"),
+    ] {
+        assert!(typed(line).unwrap_err().contains(cause), "{line}");
+    }
+}

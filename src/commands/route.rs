@@ -7,7 +7,7 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, bail};
 use clap::error::ErrorKind;
-use hopline_controlplane::api::{RouteQuery, StaticTarget};
+use hopline_controlplane::api::{RouteQuery, Source, StaticTarget};
 use hopline_controlplane::{Client, ClientError};
 use hopline_formats::routes::{self, parse_prefix};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -28,16 +28,15 @@ enum Action {
                                 hopline route add PREFIX dev IFACE\n       \
                                 hopline route add PREFIX blackhole|unreachable|prohibit")]
     Add {
-        /// Such as 10.0.9.0/24, a single address, or `default`
-        #[arg(value_parser = parse_prefix)]
-        prefix: Ipv4Net,
-        /// Where its packets go; several gateways are equal-cost paths
-        #[arg(required = true, value_name = "TARGET")]
+        /// A prefix (10.0.9.0/24, a single address, or `default`) and where its packets go; several
+        /// gateways are equal-cost paths
+        #[arg(required = true, value_name = "ROUTE")]
         words: Vec<String>,
     },
     /// Delete a static route
     #[command(alias = "delete")]
     Del {
+        /// The route's prefix, such as 10.0.9.0/24
         #[arg(value_parser = parse_prefix)]
         prefix: Ipv4Net,
     },
@@ -61,12 +60,7 @@ enum Action {
 
 pub(crate) fn run(args: Args) -> Result<()> {
     match args.action {
-        Action::Add { prefix, words } => {
-            let usage = "expected `via IP`, `dev IFACE`, `blackhole`, `unreachable` or `prohibit` after the prefix\n";
-            let target = target(&words)
-                .unwrap_or_else(|| clap::Error::raw(ErrorKind::InvalidValue, usage).exit());
-            Ok(Client::connect()?.add_route(prefix, target)?)
-        }
+        Action::Add { words } => add(&words),
         Action::Del { prefix } => delete(prefix),
         Action::Get { address, json } => {
             let route = Client::connect()?
@@ -87,20 +81,24 @@ pub(crate) fn run(args: Args) -> Result<()> {
     }
 }
 
-fn target(words: &[String]) -> Option<StaticTarget> {
-    let words: Vec<_> = words.iter().map(String::as_str).collect();
-    match words[..] {
-        ["dev", name] => Some(StaticTarget::Interface(name.to_owned())),
-        ["blackhole"] => Some(StaticTarget::Blackhole),
-        ["unreachable"] => Some(StaticTarget::Unreachable),
-        ["prohibit"] => Some(StaticTarget::Prohibit),
-        _ => {
-            let gateway = |pair: &[&str]| {
-                if let ["via", address] = pair { address.parse().ok() } else { None }
-            };
-            words.chunks(2).map(gateway).collect::<Option<_>>().map(StaticTarget::Via)
-        }
+fn add(words: &[String]) -> Result<()> {
+    let words: Vec<_> = words.iter().flat_map(|word| word.split_whitespace()).collect();
+    let (prefix, target) = routes::parse_route(&words)
+        .unwrap_or_else(|cause| clap::Error::raw(ErrorKind::InvalidValue, cause + "\n").exit());
+    let mut client = Client::connect()?;
+    client.add_route(prefix, target)?;
+    if source_in_use(&mut client, prefix)? != Some(Source::Static) {
+        eprintln!(
+            "{prefix} is added but not in use: its port is down, or the network is connected"
+        );
     }
+    Ok(())
+}
+
+fn source_in_use(client: &mut Client, prefix: Ipv4Net) -> Result<Option<Source>> {
+    let query = RouteQuery { within: Some(prefix), protocol: None };
+    let first = client.routes(query).next().transpose()?;
+    Ok(first.filter(|route| route.prefix == prefix).map(|route| route.protocol))
 }
 
 fn delete(prefix: Ipv4Net) -> Result<()> {
@@ -108,14 +106,11 @@ fn delete(prefix: Ipv4Net) -> Result<()> {
     if client.delete_route(prefix)? {
         return Ok(());
     }
-    match client.routes(RouteQuery { within: Some(prefix), protocol: None }).next().transpose()? {
-        Some(route) if route.prefix == prefix => {
-            bail!(
-                "{prefix} is a {} route; only static routes can be deleted here",
-                route.protocol.name()
-            )
+    match source_in_use(&mut client, prefix)? {
+        Some(source) => {
+            bail!("{prefix} is a {} route; only static routes can be deleted here", source.name())
         }
-        _ => {
+        None => {
             bail!("there is no static route for {prefix}; `hopline show routes static` lists them")
         }
     }
@@ -156,7 +151,8 @@ fn load(file: &Path, via: Option<Ipv4Addr>) -> Result<()> {
         Err(ClientError::Refused { reason, target: Some(index) })
             if list.targets[index as usize].is_some() =>
         {
-            bail!(list.error_at_target(index, reason))
+            let cure = if list.is_dump() { "; --via IP replaces a dump's gateways" } else { "" };
+            bail!(list.error_at_target(index, reason + cure))
         }
         result => result?,
     };

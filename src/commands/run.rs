@@ -34,6 +34,9 @@ type List<T> = Vec<T>;
 
 pub(crate) fn run(args: Args) -> anyhow::Result<()> {
     let Args { interfaces, config, protocols, cpus, shortcut } = args;
+    if let Some(file) = interfaces.iter().find(|name| name.ends_with(".toml")) {
+        anyhow::bail!("{file} is no interface; to read it, write `hopline run --config {file}`");
+    }
     let mut launch = Launch {
         config_file: config,
         overrides: Overrides { interfaces, protocols, cpus, shortcut },

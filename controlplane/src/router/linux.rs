@@ -98,6 +98,10 @@ impl Router {
         }
         let touched = self.rib.take_touched();
         for &prefix in touched.iter().take(events::KEPT) {
+            // Until the ports are open, their networks are not there yet rather than gone.
+            if !self.tables.has_forwarded() && self.rib.best(prefix).is_none() {
+                continue;
+            }
             let text = self.describe(prefix);
             tracing::debug!("{text}");
             self.events.push(self.now, text);

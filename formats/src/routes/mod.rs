@@ -15,6 +15,7 @@ use std::path::Path;
 pub use list::RouteList;
 pub use prefix::{InvalidPrefix, parse_prefix};
 pub(crate) use prefix::{is_gateway, parse_address};
+pub use text::parse_route;
 pub use updates::{Update, read_updates};
 
 use crate::Error;

@@ -92,6 +92,27 @@ impl Entry {
     }
 }
 
+/// Reads one route as a user types it, such as `10.8.0.0/16 via 10.0.2.2 dev eth1`. Settings that
+/// are passed over in a list are refused here, since whoever typed them meant them.
+pub fn parse_route(words: &[&str]) -> Result<(Ipv4Net, StaticTarget), String> {
+    let is_unsupported = |word: &&&str| {
+        is(word, &IGNORED_SETTINGS) || is(word, &["metric", "weight", "onlink", "table"])
+    };
+    if let Some(word) = words.iter().find(is_unsupported) {
+        return Err(format!(
+            "a static route has no `{word}`; leave it out, or use `ip route add`, which hopline \
+             follows"
+        ));
+    }
+    match Entry::parse(words)? {
+        Entry::Route(prefix, path) => path.into_target().map(|to| (prefix, to)).ok_or_else(|| {
+            "expected `via IP`, `dev IFACE`, `blackhole`, `unreachable` or `prohibit`".to_owned()
+        }),
+        Entry::Ipv6 => Err("hopline routes IPv4 only".to_owned()),
+        Entry::OtherTable => Err("only unicast routes can be added".to_owned()),
+    }
+}
+
 fn skip<'a>(words: Words<'a>, any_of: &[&str]) -> Words<'a> {
     &words[usize::from(words.first().is_some_and(|word| is(word, any_of)))..]
 }

@@ -18,6 +18,7 @@ use super::list::{Builder, Place, RouteList};
 use super::prefix::leading_prefix;
 use crate::Error;
 use crate::text::encoding::NOT_TEXT;
+pub use entry::parse_route;
 use entry::{Entry, Path};
 use header::{Header, is_title};
 
