@@ -26,6 +26,17 @@ struct arrival {
 	__u32 flags;
 };
 
+/* Most addresses are not the router's, and the hint says so without a call. */
+static __always_inline __u32 local_kind(struct arrival *a, __u32 address)
+{
+	__u32 *kind;
+
+	if (__builtin_expect(!a->state->local_hints[address * 0x9e3779b9u >> (32 - LOCAL_HINT_BITS)], 1))
+		return 0;
+	kind = bpf_map_lookup_elem(&locals, &address);
+	return kind ? *kind : 0;
+}
+
 static __always_inline void count(struct traffic *traffic, __u64 bytes)
 {
 	traffic->packets++;

@@ -61,17 +61,10 @@ static __always_inline int to_express(struct arrival *a, enum express_class clas
 	return then;
 }
 
-static __always_inline __u32 local_kind(__u32 address)
-{
-	__u32 *kind = bpf_map_lookup_elem(&locals, &address);
-
-	return kind ? *kind : 0;
-}
-
 /* hopline answers requests. Linux sees the rest too, and so finds its own neighbours. */
 static __always_inline int sort_arp(struct arrival *a, struct arp *arp, void *end)
 {
-	int is_ours = (void *)(arp + 1) > end || (arp->operation == ARP_REQUEST && local_kind(arp->target));
+	int is_ours = (void *)(arp + 1) > end || (arp->operation == ARP_REQUEST && local_kind(a, arp->target));
 
 	return to_express(a, EXPRESS_ARP, is_ours ? XDP_DROP : XDP_PASS);
 }
@@ -81,10 +74,14 @@ static __always_inline int sort_ipv4(struct arrival *a, struct iphdr *ip, void *
 	__u8 *payload = (void *)ip + ip->ihl * 4;
 	int has_header = !(ip->frag_off & IP_OFFSET) && (void *)(payload + 4) <= end;
 	int is_multicast = ((__u8)ip->daddr & 0xf0) == 0xe0;
-	__u32 kind = ip->daddr == INADDR_BROADCAST ? LOCAL_BROADCAST : local_kind(ip->daddr);
+	__u32 kind = ip->daddr == INADDR_BROADCAST ? LOCAL_BROADCAST : local_kind(a, ip->daddr);
 
-	if (!kind && !is_multicast)
-		return to_worker(a);
+	if (!kind && !is_multicast) {
+		if (!local_kind(a, ip->saddr))
+			return to_worker(a);
+		settle(a, OWN_SOURCE);
+		return XDP_DROP;
+	}
 	if (kind == LOCAL_BROADCAST && !link_group)
 		return to_worker(a);
 

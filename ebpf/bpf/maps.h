@@ -9,6 +9,7 @@
 #define MAX_QUEUES 128
 #define MAX_PATHS 16
 #define MAX_LOCALS 4096
+#define LOCAL_HINT_BITS 12
 #define MAX_FRAME (9216 + 14)
 
 /* A port's id sits in one of PROBES slots from its ifindex on. */
@@ -69,6 +70,7 @@ struct state {
 	__u32 flow_seed;
 	__u32 port_ids[IFINDEX_SLOTS];
 	struct port ports[MAX_PORTS];
+	__u32 local_hints[1 << LOCAL_HINT_BITS]; /* zero where no key of `locals` hashes to */
 	__u32 root[1 << 16];
 	__u64 next_hops[NEXT_HOPS];
 	__u64 groups[GROUPS][MAX_PATHS];
@@ -79,7 +81,7 @@ enum local_kind { LOCAL_ADDRESS = 1, LOCAL_BROADCAST };
 /* Kinds of frame in the express lane, each policed apart on each port. */
 enum express_class { EXPRESS_ARP, EXPRESS_ROUTING, EXPRESS_FRAGMENT, EXPRESS_CLASSES };
 
-enum outcome { TO_LINUX, SHORTCUT, POLICED, EXPRESS_FULL, NO_SOCKET, TAP_MISSED, OUTCOMES, LEAVING = OUTCOMES };
+enum outcome { TO_LINUX, SHORTCUT, POLICED, EXPRESS_FULL, NO_SOCKET, OWN_SOURCE, TAP_MISSED, OUTCOMES, LEAVING = OUTCOMES };
 
 struct traffic {
 	__u64 packets;

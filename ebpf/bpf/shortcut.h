@@ -77,7 +77,7 @@ static __always_inline __u64 find_shortcut(struct arrival *a, struct ethhdr *eth
 		return DECLINED;
 	if (fold((__u64)words[0] + words[1] + words[2] + words[3] + words[4]) != 0xffff)
 		return DECLINED;
-	if (is_martian(ip->saddr) || is_martian(ip->daddr))
+	if (is_martian(ip->saddr) || is_martian(ip->daddr) || local_kind(a, ip->saddr))
 		return DECLINED;
 	/* A longer packet is truncated or lies in several buffers. */
 	if (ETH_HLEN + total > length)

@@ -85,8 +85,9 @@ impl Record<'_> {
 }
 
 /// The outcomes that are drops.
-pub(crate) const DROPS: [(usize, DropReason); 3] = [
+pub(crate) const DROPS: [(usize, DropReason); 4] = [
     (POLICED, DropReason::Policed),
     (EXPRESS_FULL, DropReason::PuntRingFull),
     (NO_SOCKET, DropReason::PortDown),
+    (OWN_SOURCE, DropReason::MartianSource),
 ];

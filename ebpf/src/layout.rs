@@ -7,6 +7,7 @@ use hopline_wire::{Mac, PortId};
 pub const MAX_QUEUES: u32 = 128;
 pub(crate) const IFINDEX_SLOTS: usize = 1024;
 pub(crate) const PROBES: usize = 8;
+const LOCAL_HINT_BITS: u32 = 12;
 pub(crate) const BANK: u32 = 1 << 16;
 pub(crate) const GROUPS: usize = 1024;
 pub(crate) const SEGMENTS: usize = 64;
@@ -27,7 +28,8 @@ pub(crate) const LOCAL_BROADCAST: u32 = 2;
 pub(crate) const PORT_IDS: usize = 8;
 pub(crate) const PORTS: usize = PORT_IDS + 4 * IFINDEX_SLOTS;
 pub(crate) const PORT_BYTES: usize = 32;
-pub(crate) const ROOT: usize = PORTS + PORT_BYTES * MAX_PORTS;
+pub(crate) const LOCAL_HINTS: usize = PORTS + PORT_BYTES * MAX_PORTS;
+pub(crate) const ROOT: usize = LOCAL_HINTS + (4 << LOCAL_HINT_BITS);
 pub(crate) const NEXT_HOPS: usize = ROOT + (4 << 16);
 pub(crate) const GROUP_PATHS: usize = NEXT_HOPS + 8 * 2 * BANK as usize;
 pub(crate) const STATE_BYTES: usize = GROUP_PATHS + 8 * GROUPS * MAX_PATHS;
@@ -38,8 +40,9 @@ pub(crate) const SHORTCUT: usize = 1;
 pub(crate) const POLICED: usize = 2;
 pub(crate) const EXPRESS_FULL: usize = 3;
 pub(crate) const NO_SOCKET: usize = 4;
-pub(crate) const TAP_MISSED: usize = 5;
-pub(crate) const OUTCOMES: usize = 6;
+pub(crate) const OWN_SOURCE: usize = 5;
+pub(crate) const TAP_MISSED: usize = 6;
+pub(crate) const OUTCOMES: usize = 7;
 
 /// `struct counters`, as words.
 pub(crate) type RawCounters = [u64; OUTCOMES + 4 * MAX_PORTS];
@@ -48,6 +51,11 @@ pub(crate) type RawCounters = [u64; OUTCOMES + 4 * MAX_PORTS];
 pub(crate) fn port_traffic(counters: &RawCounters, port: PortId) -> (Traffic, Traffic) {
     let traffic = |at| Traffic { packets: counters[at], bytes: counters[at + 1] };
     (traffic(OUTCOMES + 4 * port.index()), traffic(OUTCOMES + 4 * port.index() + 2))
+}
+
+/// The place in `local_hints` of a key of `locals`.
+pub(crate) fn local_hint(key: u32) -> usize {
+    (key.wrapping_mul(0x9e37_79b9) >> (32 - LOCAL_HINT_BITS)) as usize
 }
 
 pub(crate) fn mac_word(Mac([a, b, c, d, e, f]): Mac) -> u64 {

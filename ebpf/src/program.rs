@@ -69,7 +69,7 @@ impl Program {
 
     /// Applies all of `setup` but its ports.
     pub fn configure(&mut self, setup: &Setup) -> Result<()> {
-        self.state.set_flags(setup);
+        self.state.configure(setup);
         let wanted: HashMap<_, _> = locals(setup).collect();
         for (address, _) in self.known_locals.extract_if(|address, _| !wanted.contains_key(address))
         {

@@ -1,5 +1,6 @@
 //! The program's `struct state`, mapped so that a change is a store and no system call.
 
+use std::collections::HashSet;
 use std::io;
 use std::os::fd::AsFd;
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use hopline_shm::{MAX_PATHS, Mapping, Port, Setup};
 use hopline_wire::PortId;
 
 use crate::layout::*;
+use crate::program::locals;
 
 #[derive(Clone)]
 pub(crate) struct State(Arc<Mapping>);
@@ -19,7 +21,12 @@ impl State {
         Ok(State(Arc::new(Mapping::new(map, STATE_BYTES)?)))
     }
 
-    pub(crate) fn set_flags(&self, setup: &Setup) {
+    /// Stores the flags, the flow seed and the hints at local addresses.
+    pub(crate) fn configure(&self, setup: &Setup) {
+        let hinted: HashSet<_> = locals(setup).map(|(key, _)| local_hint(key)).collect();
+        for (index, hint) in self.0.half_words()[LOCAL_HINTS / 4..ROOT / 4].iter().enumerate() {
+            hint.store(hinted.contains(&index).into(), Release);
+        }
         let flags = bit(setup.shortcut, FLAG_SHORTCUT)
             | bit(!setup.taps.is_empty(), FLAG_TAP)
             | bit(setup.mospf, FLAG_MOSPF)

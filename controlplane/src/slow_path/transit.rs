@@ -24,6 +24,7 @@ impl SlowPath {
         packet: &Packet,
         flow: u16,
     ) -> Result<(), DropReason> {
+        self.check_options(cx, ingress, packet)?;
         let destination = packet.destination();
         let mut refuse = |problem, reason| {
             self.report(cx, ingress, packet, problem);
@@ -40,7 +41,6 @@ impl SlowPath {
             Target::Broadcast | Target::Local => return Err(DropReason::DirectedBroadcast),
         };
         let egress = cx.ports.get(neighbor.port).ok_or(DropReason::PortDown)?;
-        self.check_options(cx, ingress, packet)?;
         let refusal = match egress.mtu() {
             _ if packet.ttl() <= 1 => Some((Problem::TtlExpired, DropReason::TtlExpired)),
             mtu if packet.dont_fragment() && packet.bytes().len() > mtu.into() => {

@@ -33,7 +33,7 @@ enum Taker {
     Linux,
     Express(PuntReason),
     ExpressAndLinux(PuntReason),
-    Policed,
+    Nobody,
     /// With the frame as it leaves.
     Shortcut(Vec<u8>),
 }
@@ -70,7 +70,7 @@ impl Fixture {
             let (key, value) = (address.to_ne_bytes(), kind.to_ne_bytes());
             map(&object, "locals").update(&key, &value, MapFlags::ANY).unwrap();
         }
-        state.set_flags(&setup);
+        state.configure(&setup);
         assert!(state.set_port(&port(0), true) && state.set_port(&port(1), true));
         Fixture { object, state, mirror, events, setup }
     }
@@ -88,7 +88,7 @@ impl Fixture {
 
     fn configure(&mut self, change: impl FnOnce(&mut Setup)) {
         change(&mut self.setup);
-        self.state.set_flags(&self.setup);
+        self.state.configure(&self.setup);
     }
 
     /// Runs the program, and returns its action and the frame as it left it.
@@ -118,7 +118,7 @@ impl Fixture {
             (XDP_DROP, Some(reason)) => Taker::Express(reason),
             // No socket is bound here, so what is meant for a worker ends at this counter.
             (XDP_DROP, None) if self.counters()[NO_SOCKET] > unbound => Taker::Worker,
-            (XDP_DROP, None) => Taker::Policed,
+            (XDP_DROP, None) => Taker::Nobody,
             other => panic!("{other:?}"),
         }
     }

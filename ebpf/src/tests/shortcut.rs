@@ -114,3 +114,14 @@ fn a_tap_sees_a_frame_arrive_and_leave() {
     let arrival = (0, Direction::In(outcome), frame(&packet));
     assert_eq!(seen, [arrival, (1, Direction::Out, forwarded(&packet))]);
 }
+
+#[test]
+fn nobody_forwards_a_packet_that_claims_to_be_from_the_router() {
+    require_root!();
+    let mut fixture = router();
+    for source in [OWN, BROADCAST] {
+        let packet = ipv4::Header { source, ..header(FAR) }.emit(&[]);
+        assert_eq!(fixture.taker(&frame(&packet)), Taker::Nobody);
+    }
+    assert_eq!(fixture.counters()[OWN_SOURCE], 2);
+}
