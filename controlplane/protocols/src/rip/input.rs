@@ -32,18 +32,22 @@ impl Rip {
         let local = local.ok_or(Rejection("wrong_subnet"))?;
         let sequence = auth::verify(self.config.auth.as_ref(), &packet, &datagram.payload)?;
 
+        let (address, remote_port) = (from.address, datagram.remote_port);
+        let sender = Target { port: from.port, local, address, remote_port };
         match packet.command {
             Command::Request if packet.version == 1 => Err(Rejection("version_1_request")),
-            Command::Request => {
-                let (address, remote_port) = (from.address, datagram.remote_port);
-                self.answer(Target { port: from.port, local, address, remote_port }, packet.entries)
-            }
+            Command::Request => self.answer(sender, packet.entries),
             Command::Response if datagram.remote_port != PORT => {
                 Err(Rejection("wrong_source_port"))
             }
             Command::Response => {
+                let is_new = !self.neighbors.contains_key(&from);
                 self.hear(from, sequence)?;
                 self.learn(from, local, &packet);
+                // FRR does not sign its requests, so the one that it started with was refused.
+                if is_new && self.config.auth.is_some() {
+                    let _ = self.answer(sender, vec![Entry::WHOLE_TABLE]);
+                }
                 Ok(())
             }
         }

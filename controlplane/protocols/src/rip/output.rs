@@ -16,7 +16,7 @@ use crate::{Datagram, Time};
 const TRIGGER_DELAY: Duration = Duration::from_millis(10);
 /// The quick end of the one to five seconds that the RFC allows between triggered updates.
 const TRIGGER_GAP: [Duration; 2] = [Duration::from_secs(1), Duration::from_secs(2)];
-/// The gaps between requests on a new link, which may lose its first packets.
+/// The gaps between greetings on a new link, which may lose its first packets.
 const GREETING_GAPS: [Duration; 2] = [Duration::from_millis(300), Duration::from_secs(2)];
 
 /// A large table goes out in bursts that a neighbour's socket buffer can hold.
@@ -107,7 +107,8 @@ impl Rip {
                 if round == 0 || !self.has_neighbors(target) {
                     self.send(target, Command::Request, &[Entry::WHOLE_TABLE]);
                 }
-                if round == 0 {
+                // Nothing tells whether a neighbour got the table, or whether its request was lost.
+                if !self.ports[&id].queue.is_backed_up() {
                     self.send_table(target);
                 }
             }

@@ -51,11 +51,16 @@ fn an_authenticated_packet_is_dropped_when_no_key_is_set() {
 }
 
 #[test]
-fn a_request_without_the_key_gets_no_answer() {
+fn an_unsigned_request_is_answered_only_once_its_sender_has_shown_the_key() {
     let mut router = router(config(Password, 1, KEY));
     let request = datagram(A, PORT, packet(Command::Request, &[Entry::WHOLE_TABLE]).emit());
     assert_eq!(router.receive(&request), Err("missing_authentication"));
     assert_eq!(router.take_sent(), []);
+    let response = &signed(config(Password, 1, KEY), 0)[0];
+    for is_answered in [true, false] {
+        router.receive(response).unwrap();
+        assert_eq!(router.take_sent().iter().any(|sent| sent.1.destination == ip(A)), is_answered);
+    }
 }
 
 #[test]

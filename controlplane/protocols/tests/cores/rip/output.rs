@@ -12,6 +12,17 @@ fn it_asks_for_the_table_at_start() {
     assert_eq!(first.payload, packet(Command::Request, &[Entry::WHOLE_TABLE]).emit());
 }
 
+#[test]
+fn a_new_link_is_sent_the_table_again_in_case_its_first_packets_were_lost() {
+    let mut router = router(RipConfig::default());
+    router.up(port(3));
+    router.offer("10.0.3.2", 16);
+    router.wait(100 * MS);
+    router.take_sent();
+    router.wait(SECOND);
+    assert!(router.take_packets(3, Command::Response)[0].1.contains(&entry("10.0.1.0/24", 1)));
+}
+
 /// 3.4.3 and 3.9.1.
 #[test]
 fn split_horizon_applies_to_the_whole_table_and_not_to_single_questions() {
