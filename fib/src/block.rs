@@ -49,8 +49,8 @@ impl Block {
         self.patched_bytes < self.bytes.len() / 8
     }
 
-    pub(crate) fn as_ptr(&self) -> *const u8 {
-        self.bytes.as_ptr()
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.bytes
     }
 
     pub(crate) fn memory_bytes(&self) -> usize {

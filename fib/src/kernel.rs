@@ -8,6 +8,7 @@ use crate::NextHopId;
 use crate::block;
 use crate::layout::{REGIONS, node_of, region_of, slot_of};
 use crate::node::{BITMAP_BYTES, WIDE};
+use crate::prefetch;
 use crate::region::Region;
 use crate::twig::SPLIT;
 
@@ -59,7 +60,8 @@ impl Directory {
     pub(crate) fn set_region(&mut self, index: usize, region: Option<Region>) {
         self.wide_nodes -= self.region(index).map_or(0, |old| old.block.wide_nodes);
         self.wide_nodes += region.as_ref().map_or(0, |new| new.block.wide_nodes);
-        self.blocks[index] = region.as_ref().map_or(block::EMPTY.as_ptr(), |r| r.block.as_ptr());
+        self.blocks[index] =
+            region.as_ref().map_or(&block::EMPTY[..], |r| r.block.bytes()).as_ptr();
         Arc::make_mut(&mut self.groups[index / GROUP])[index % GROUP] = region.map(Arc::new);
     }
 
@@ -104,7 +106,7 @@ impl Directory {
     fn lookup_burst(&self, addresses: &[u32], out: &mut [NextHopId]) {
         let mut nodes = [MaybeUninit::uninit(); BURST];
         for (node, &address) in nodes.iter_mut().zip(addresses) {
-            node.write(self.node(address)).prefetch();
+            prefetch::line(node.write(self.node(address)).0);
         }
         // SAFETY: the loop above wrote one node for each address, as there are at most `BURST`.
         let nodes = unsafe { nodes[..addresses.len()].assume_init_ref() };
@@ -179,15 +181,6 @@ fn read_narrow_leaves(
 struct RawNode<'a>(*const u8, PhantomData<&'a Directory>);
 
 impl RawNode<'_> {
-    #[inline(always)]
-    fn prefetch(self) {
-        #[cfg(target_arch = "x86_64")]
-        // SAFETY: a prefetch has no effect but on the caches, and every x86-64 has the instruction.
-        unsafe {
-            std::arch::x86_64::_mm_prefetch(self.0.cast(), std::arch::x86_64::_MM_HINT_T0);
-        }
-    }
-
     #[inline(always)]
     fn bitmap(self) -> u64 {
         // SAFETY: a node starts with its bitmap.

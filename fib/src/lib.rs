@@ -22,6 +22,7 @@ mod kernel;
 mod layout;
 mod next_hops;
 mod node;
+mod prefetch;
 mod publish;
 mod region;
 mod store;

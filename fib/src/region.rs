@@ -9,6 +9,7 @@ use crate::layout::{
     node_of, nth_prefix, set_bits, slot_of,
 };
 use crate::node::{self, Node, Slots};
+use crate::prefetch;
 use crate::store::{RegionRoutes, RouteList, paint};
 use crate::twig::{SPLIT, Twig};
 
@@ -100,6 +101,32 @@ pub(crate) struct RegionSource {
     pub(crate) stale: NodeSet,
 }
 
+impl RegionSource {
+    /// How many builds ahead the prefetching starts.
+    pub(crate) const LOOK_AHEAD: usize = 3;
+
+    /// Prefetches for this region's build, which is `distance` builds away. Each step follows
+    /// the pointers that the step before it fetched.
+    pub(crate) fn prefetch(&self, old: Option<&Region>, distance: usize) {
+        let lists = || self.stale.iter().map(|node| self.routes.over_slots(node));
+        match distance {
+            1 => {
+                lists().for_each(|list| prefetch::all(list.all()));
+                old.inspect(|old| prefetch::all(old.block.bytes()));
+            }
+            2 => {
+                lists().for_each(prefetch::all);
+                prefetch::all(self.routes.over_nodes.all());
+                old.inspect(|old| prefetch::all(&*old.twigs));
+            }
+            _ => {
+                prefetch::all(self);
+                old.inspect(|&old| prefetch::all(old));
+            }
+        }
+    }
+}
+
 #[derive(Default)]
 pub(crate) struct RegionBuilder {
     arena: Arena,
@@ -160,7 +187,7 @@ impl RegionBuilder {
 /// Makes `node` the node at `base`, and returns its twig if it needs one.
 fn encode_node(base: u32, cover: u16, routes: &RegionRoutes, node: &mut Vec<u8>) -> Option<Twig> {
     node.clear();
-    let over_slots = routes.over_slots.within(base, NODE_LENGTH);
+    let over_slots = routes.over_slots(node_of(base)).all();
     let over_hosts = routes.over_hosts.get(&node_of(base));
     if over_slots.is_empty() && over_hosts.is_none() {
         node::encode_uniform(cover, node);

@@ -78,15 +78,20 @@ pub(crate) fn paint<const N: usize>(routes: &[Route], cell_length: u8, cells: &m
 pub(crate) struct RegionRoutes {
     /// Those that cover whole nodes: /11 to /18.
     pub(crate) over_nodes: RouteList,
-    /// Those that cover whole slots: /19 to /24.
-    pub(crate) over_slots: RouteList,
+    /// Those that cover whole slots, by node: /19 to /24. It ends at the last node that has any.
+    over_slots: Vec<RouteList>,
     /// Those that split a slot, by node: /25 to /32.
     pub(crate) over_hosts: BTreeMap<u8, RouteList>,
 }
 
 impl RegionRoutes {
     pub(crate) fn is_empty(&self) -> bool {
-        self.over_nodes.0.is_empty() && self.over_slots.0.is_empty() && self.over_hosts.is_empty()
+        self.over_nodes.0.is_empty() && self.over_slots.is_empty() && self.over_hosts.is_empty()
+    }
+
+    pub(crate) fn over_slots(&self, node: u8) -> &RouteList {
+        static NONE: RouteList = RouteList(Vec::new());
+        self.over_slots.get(usize::from(node)).unwrap_or(&NONE)
     }
 
     /// As [`RouteList::set`].
@@ -94,10 +99,15 @@ impl RegionRoutes {
         if route.length <= NODE_LENGTH {
             return self.over_nodes.set(route);
         }
-        if route.length <= SLOT_LENGTH {
-            return self.over_slots.set(route);
-        }
         let node = node_of(route.address);
+        if route.length <= SLOT_LENGTH {
+            if self.over_slots.len() <= node.into() {
+                self.over_slots.resize_with(usize::from(node) + 1, RouteList::default);
+            }
+            let old = self.over_slots[usize::from(node)].set(route);
+            while self.over_slots.pop_if(|list| list.0.is_empty()).is_some() {}
+            return old;
+        }
         let list = self.over_hosts.entry(node).or_default();
         let old = list.set(route);
         if list.0.is_empty() {

@@ -76,13 +76,20 @@ impl TrieWriter {
         }
         let directory = Arc::make_mut(&mut self.committed.0);
         directory.default = self.default;
-        for index in self.stale_regions.drain(..) {
+        for (position, &index) in self.stale_regions.iter().enumerate() {
+            let coming = &self.stale_regions[position + 1..];
+            for (distance, &next) in (1..=RegionSource::LOOK_AHEAD).zip(coming) {
+                if let Some(source) = &self.sources[next] {
+                    source.prefetch(directory.region(next), distance);
+                }
+            }
             let source = self.sources[index].get_or_insert_default();
             let base = nth_prefix(0, REGION_LENGTH, index);
             let region = self.builder.build(base, source, directory.region(index));
             directory.set_region(index, region);
             source.stale = Default::default();
         }
+        self.stale_regions.clear();
         self.committed.clone()
     }
 
