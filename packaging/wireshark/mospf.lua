@@ -9,7 +9,7 @@ local mospf = Proto("mospf", "mOSPF link-state routing")
 
 local HELLO, LSU, ACK = 1, 4, 0x48
 local TYPES = { [HELLO] = "Hello", [LSU] = "LSU", [ACK] = "Acknowledgement" }
-local LIVENESS, COSTS, REDISTRIBUTED, PART_OF = 1, 2, 3, 4
+local LIVENESS, COSTS, REDISTRIBUTED, PART_OF, LIFE = 1, 2, 3, 4, 5
 local HEADER_LEN, FIXED_LEN, ADVERTISEMENT_LEN, ACK_LEN = 16, 8, 12, 6
 
 local field = {
@@ -28,6 +28,7 @@ local field = {
     ttl = ProtoField.uint8("mospf.lsu.ttl", "TTL"),
     count = ProtoField.uint32("mospf.lsu.count", "Advertisements"),
     part_of = ProtoField.ipv4("mospf.lsu.part_of", "Virtual router of"),
+    life = ProtoField.uint32("mospf.lsu.life", "Life", base.HEX),
     link = ProtoField.none("mospf.link", "Advertisement"),
     network = ProtoField.ipv4("mospf.link.network", "Network"),
     mask = ProtoField.ipv4("mospf.link.mask", "Mask"),
@@ -154,8 +155,10 @@ local function lsu(packet, tree)
             link:add(field.redistributed, marks, marks:bitfield((index - 1) % 8, 1) == 1)
         end
     end
-    if values[PART_OF] and values[PART_OF]:len() == 4 then
-        subtree:add(field.part_of, values[PART_OF])
+    for kind = PART_OF, LIFE do
+        if values[kind] and values[kind]:len() == 4 then
+            subtree:add(kind == LIFE and field.life or field.part_of, values[kind])
+        end
     end
     return ", sequence " .. packet(16, 2):uint() .. ", " .. claimed .. " advertised"
 end

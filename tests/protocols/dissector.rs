@@ -52,7 +52,7 @@ fn samples(little_endian: bool) -> [Vec<u8>; 3] {
         Advertisement { network, neighbor, cost, redistributed }
     };
     let advertisements = vec![link("10.1.0.0/16", Some(id(2)), 10), link("10.2.3.0/24", None, 1)];
-    let extension = Some(LsuExtension { part_of: Some(id(3)) });
+    let extension = Some(LsuExtension { part_of: Some(id(3)), life: 0xabcd });
     let lsu = Lsu { sequence: 513, ttl: 254, advertisements, little_endian, extension };
     [Body::Hello(hello), Body::Lsu(lsu), Body::Ack(vec![(id(4), 8), (id(5), 9)])].map(emit)
 }
@@ -63,11 +63,13 @@ fn every_field_is_shown_in_either_byte_order() {
         return;
     }
     let fields = "type router_id hello.mask hello.interval hello.session hello.hold hello.answer \
-        lsu.sequence lsu.ttl lsu.count lsu.part_of link.network link.mask link.neighbor link.cost \
+        lsu.sequence lsu.ttl lsu.count lsu.part_of lsu.life \
+        link.network link.mask link.neighbor link.cost \
         link.redistributed ack.router_id ack.sequence";
     let fields: String = fields.split(' ').map(|field| format!("mospf.{field} ")).collect();
     let payloads = samples(false).into_iter().chain([samples(true)[1].clone()]);
-    let lsu = "4 10.0.0.1 513 254 2 10.0.0.3 10.1.0.0,10.2.3.0 255.255.0.0,255.255.255.0 \
+    let lsu = "4 10.0.0.1 513 254 2 10.0.0.3 0x0000abcd \
+        10.1.0.0,10.2.3.0 255.255.0.0,255.255.255.0 \
         10.0.0.2,0.0.0.0 10,1 0,1";
     assert_eq!(
         dissect(payloads, &(fields + "_ws.expert.message")),

@@ -27,6 +27,8 @@ pub struct Lsu {
 pub struct LsuExtension {
     /// The real router behind a virtual one that carries its surplus advertisements.
     pub part_of: Option<RouterId>,
+    /// Drawn when the originator starts, so that no LSU passes for a copy of an older life's.
+    pub life: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,9 +55,10 @@ impl Lsu {
     pub const INITIAL_TTL: u8 = 255;
 
     /// How many advertisements fit in an IP payload of `room` bytes beside the trailer: its
-    /// bare mark if `plain`, or else all its fields.
+    /// mark and the life if `plain`, or else all its fields.
     pub fn capacity(room: usize, plain: bool) -> usize {
-        let room = room.saturating_sub(HEADER_LEN + FIXED_LEN + trailer::MAGIC.len());
+        let shortest_trailer = trailer::MAGIC.len() + trailer::FIELD_HEADER_LEN + 4;
+        let room = room.saturating_sub(HEADER_LEN + FIXED_LEN + shortest_trailer);
         if plain {
             return room / ADVERTISEMENT_LEN;
         }
@@ -88,18 +91,20 @@ impl Lsu {
 
         let (mut costs, mut marks, mut extension) = (&[][..], &[][..], None);
         if let Some(fields) = trailer::fields(rest) {
-            let mut part_of = None;
+            let extension = extension.insert(LsuExtension::default());
             for (kind, value) in fields {
                 match kind {
                     trailer::COSTS => costs = value.as_chunks::<2>().0,
                     trailer::REDISTRIBUTED => marks = value,
                     trailer::PART_OF if value.len() == 4 => {
-                        part_of = Some(RouterId(address_at(value, 0)));
+                        extension.part_of = Some(RouterId(address_at(value, 0)));
+                    }
+                    trailer::LIFE if value.len() == 4 => {
+                        extension.life = address_at(value, 0).to_bits();
                     }
                     _ => {}
                 }
             }
-            extension = Some(LsuExtension { part_of });
         }
 
         // Only the masks tell the byte order: 255.255.255.0 swapped is no mask at all.
@@ -150,6 +155,7 @@ impl Lsu {
         if let Some(owner) = extension.part_of {
             trailer::push(bytes, trailer::PART_OF, owner.0.octets());
         }
+        trailer::push(bytes, trailer::LIFE, extension.life.to_be_bytes());
     }
 }
 

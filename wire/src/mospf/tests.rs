@@ -55,7 +55,7 @@ fn a_plain_hello_and_lsu_have_the_standard_bytes() {
 fn the_trailer_follows_the_standard_fields_and_changes_none() {
     let mut lsu = Lsu { extension: Some(LsuExtension::default()), ..stock_lsu() };
     (lsu.advertisements[0].cost, lsu.advertisements[1].redistributed) = (10, true);
-    let trailer = hex("484f504c00020004000a0001000300024000");
+    let trailer = hex("484f504c00020004000a00010003000240000005000400000000");
     assert_eq!(packet(lsu).emit(), edited(LSU_BYTES, |bytes| bytes.extend(trailer)));
 }
 
@@ -122,11 +122,11 @@ fn relaying_changes_only_the_ttl_and_the_checksum() {
 
 #[test]
 fn an_lsu_at_capacity_fits_its_room() {
-    assert_eq!(Lsu::capacity(1480, true), 121);
+    assert_eq!(Lsu::capacity(1480, true), 120);
     let rich = Advertisement { cost: 2, redistributed: true, ..link("10.0.0.0/8", None) };
     for room in 556..=1480 {
         let advertisements = vec![rich; Lsu::capacity(room, false)];
-        let extension = Some(LsuExtension { part_of: Some(id("10.0.0.1")) });
+        let extension = Some(LsuExtension { part_of: Some(id("10.0.0.1")), life: 1 });
         assert!(packet(Lsu { advertisements, extension, ..stock_lsu() }).emit().len() <= room);
     }
 }
@@ -147,9 +147,9 @@ fn any_body() -> impl Strategy<Value = Body> {
         },
     );
     let advertisements = prop::collection::vec(advertisement, 0..40);
-    let lsu = (any::<(u16, u8)>(), advertisements, prop::option::of(any_id())).prop_map(
-        |((sequence, ttl), advertisements, part_of)| {
-            let extension = Some(LsuExtension { part_of });
+    let lsu = (any::<(u16, u8, u32)>(), advertisements, prop::option::of(any_id())).prop_map(
+        |((sequence, ttl, life), advertisements, part_of)| {
+            let extension = Some(LsuExtension { part_of, life });
             Body::Lsu(Lsu { sequence, ttl, advertisements, little_endian: false, extension })
         },
     );

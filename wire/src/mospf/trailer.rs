@@ -9,6 +9,7 @@ pub(super) const LIVENESS: u16 = 1;
 pub(super) const COSTS: u16 = 2;
 pub(super) const REDISTRIBUTED: u16 = 3;
 pub(super) const PART_OF: u16 = 4;
+pub(super) const LIFE: u16 = 5;
 
 /// The type and value of each whole field, or `None` if `bytes` are not a trailer.
 pub(super) fn fields(bytes: &[u8]) -> Option<impl Iterator<Item = (u16, &[u8])>> {

@@ -13,6 +13,8 @@ use crate::addressing::is_host;
 use crate::{Datagram, Gateway, Rejection};
 
 const INTERVALS_TO_DEATH: u32 = 3;
+/// A router that stops cannot wait to learn whether its last hello arrived.
+const GOODBYES: usize = 3;
 /// Any shorter, and a busy machine's scheduler would pass for a failure.
 const SHORTEST_HOLD: Duration = Duration::from_millis(250);
 const LONGEST_HOLD: Duration = Duration::from_secs(180);
@@ -165,7 +167,9 @@ impl Mospf {
     pub(super) fn say_goodbye(&mut self) {
         let listening = |port: &&Port| port.has_met_peer && !port.interface.passive;
         for port in self.ports.values().filter(listening) {
-            self.outbox.extend(hellos(self.router_id, port, Duration::ZERO));
+            for _ in 0..GOODBYES {
+                self.outbox.extend(hellos(self.router_id, port, Duration::ZERO));
+            }
         }
     }
 

@@ -55,6 +55,8 @@ enum News {
 pub struct Mospf {
     config: MospfConfig,
     router_id: RouterId,
+    /// Tells this life's LSUs from an older one's that had the same number and links.
+    life: u32,
     random: Random,
     /// The time of the latest event.
     now: Time,
@@ -77,10 +79,12 @@ pub struct Mospf {
 
 impl Mospf {
     pub fn new(config: MospfConfig, router_id: RouterId, seed: u64) -> Mospf {
+        let mut random = Random::new(seed);
         Mospf {
             config,
             router_id,
-            random: Random::new(seed),
+            life: random.next(),
+            random,
             now: Time::ZERO,
             ports: BTreeMap::new(),
             flaps: BTreeMap::new(),

@@ -169,6 +169,7 @@ impl Mospf {
             little_endian: self.config.little_endian,
             extension: Some(LsuExtension {
                 part_of: (id != self.router_id).then_some(self.router_id),
+                life: self.life,
             }),
         };
         let packet = Packet { router_id: id, body: Body::Lsu(lsu.clone()) }.emit();

@@ -19,12 +19,12 @@ fn area<'a>(topology: &'a Topology, id: impl Fn(usize) -> RouterId + 'a) -> Engi
 
 impl Engine<'_, Mospf> {
     #[track_caller]
-    fn converge(&mut self, limit: Duration, action: impl FnOnce(&mut Self)) {
+    pub(super) fn converge(&mut self, limit: Duration, action: impl FnOnce(&mut Self)) {
         assert_within(limit, &[self.phase(String::new(), 300 * SECOND, action)]);
     }
 
     #[track_caller]
-    fn stay_right(&mut self, time: Duration) {
+    pub(super) fn stay_right(&mut self, time: Duration) {
         let end = self.now + time;
         while self.step(end) {
             assert!(self.monitor.is_right(), "a table is wrong at {:?}", self.now);
@@ -114,6 +114,18 @@ fn a_router_that_restarts_again_and_again_keeps_its_id() {
     for _ in 0..200 {
         area.converge(5 * SECOND, |area| area.strike(Fault::Restart(1)));
         assert_eq!(area.cores[1].as_ref().unwrap().router_id(), id(1));
+    }
+}
+
+#[test]
+fn a_restarted_routers_lsu_does_not_expire_with_its_older_lifes() {
+    let diamond = Topology::diamond();
+    for router in 0..4 {
+        let mut area = area(&diamond, |node| router_id(&diamond, node));
+        area.converge(SECOND, Engine::start_all);
+        area.stay_right(20 * SECOND);
+        area.converge(SECOND, |area| area.strike(Fault::Restart(router)));
+        area.stay_right(60 * SECOND);
     }
 }
 

@@ -1,11 +1,13 @@
 //! On any graph and after any faults, every table must come to what the oracle says.
 
-use hopline_protocols::SplitHorizon;
+use hopline_protocols::{Mospf, SplitHorizon};
 use proptest::prelude::*;
 use proptest::sample::Index;
 use proptest::test_runner::RngSeed;
 
 use super::*;
+use crate::engine::Engine;
+use crate::run::router_id;
 
 /// Up to twelve routers, with parallel links, LANs and islands.
 fn graph() -> impl Strategy<Value = Topology> {
@@ -49,9 +51,8 @@ fn case(profile: impl Strategy<Value = Profile>) -> impl Strategy<Value = (Topol
     )
 }
 
-fn converges((topology, scenario): &(Topology, Scenario), limit: Duration) {
-    let scenario = Scenario { patience: limit, ..scenario.clone() };
-    assert_within(limit, &simulate(topology, &scenario).unwrap().phases);
+fn converges((topology, scenario): &(Topology, Scenario)) {
+    assert_within(scenario.patience, &simulate(topology, scenario).unwrap().phases);
 }
 
 fn horizon() -> impl Strategy<Value = SplitHorizon> {
@@ -87,23 +88,32 @@ proptest! {
         rng_seed: RngSeed::Fixed(1),
         failure_persistence: None,
         max_shrink_iters: 500,
+        max_local_rejects: u32::MAX,
         ..ProptestConfig::default()
     })]
 
-    /// Sooner than a refresh could mend it, even after a silent failure.
+    /// Sooner than a refresh could mend it, even after a silent failure, and for longer than an
+    /// entry lasts without one.
     #[test]
-    fn mospf_finds_the_shortest_paths(case in case(any_mospf())) {
-        converges(&case, 20 * SECOND);
+    fn mospf_finds_the_shortest_paths((topology, scenario) in case(any_mospf())) {
+        let Profile::Mospf(config) = &scenario.profile else { unreachable!() };
+        let new = |node, seed, _| Mospf::new(config.clone(), router_id(&topology, node), seed);
+        let mut area = Engine::new(&topology, &scenario, Box::new(new));
+        area.converge(5 * SECOND, Engine::start_all);
+        for fault in &scenario.faults {
+            area.converge(20 * SECOND, |area| area.strike(*fault));
+        }
+        area.stay_right(45 * SECOND);
     }
 
     #[test]
     fn rip_finds_the_shortest_paths(case in case(any_rip())) {
-        converges(&case, 900 * SECOND);
+        converges(&case);
     }
 
     #[test]
     fn the_teaching_profile_finds_the_shortest_paths(case in case(any_teaching())) {
-        converges(&case, 900 * SECOND);
+        converges(&case);
     }
 
     /// Against a breadth-first search that shares nothing with the oracle.

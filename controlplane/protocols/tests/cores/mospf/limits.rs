@@ -40,7 +40,7 @@ fn redistribution_beyond_the_limit_is_cut_short_with_a_warning() {
     router.export(networks(20_000));
     router.wait(MOMENT);
     assert_eq!(router.core.database(router.now).len(), 101);
-    assert!(crate::log::take().contains("advertises only 10001 of 20002 networks"));
+    assert!(crate::log::take().contains("advertises only 9900 of 20002 networks"));
 }
 
 #[test]

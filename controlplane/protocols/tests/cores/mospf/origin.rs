@@ -4,13 +4,20 @@ use hopline_protocols::Interface;
 
 use super::*;
 
+#[track_caller]
+fn assert_sent_only(router: &mut Router, sequence: u16, links: &[&str]) {
+    let [(originator, lsu)] = &router.lsus_to(A)[..] else { panic!("not one LSU") };
+    assert_eq!(*originator, id(US));
+    assert_eq!(Lsu { extension: None, ..lsu.clone() }, stock_lsu(sequence, links));
+}
+
 #[test]
 fn the_first_lsu_lists_each_neighbour_and_a_stub_for_each_other_port() {
     let mut router = router(MospfConfig::default());
     router.hello(A, stock_hello()).and(router.hello("10.0.1.3", stock_hello())).unwrap();
     router.wait(MOMENT);
     let links = ["10.0.1.0/24 10.0.1.2", "10.0.1.0/24 10.0.1.3", "10.0.2.0/24"];
-    assert_eq!(router.lsus_to(A), [(id(US), hopline_lsu(1, &links))]);
+    assert_sent_only(&mut router, 1, &links);
 }
 
 #[test]
@@ -32,7 +39,7 @@ fn a_quiet_router_refreshes_within_thirty_seconds_with_a_new_number() {
 fn a_lost_carrier_is_announced_without_delay() {
     let mut router = beside_stock();
     router.down(2);
-    assert_eq!(router.lsus_to(A), [(id(US), hopline_lsu(2, &["10.0.1.0/24 10.0.1.2"]))]);
+    assert_sent_only(&mut router, 2, &["10.0.1.0/24 10.0.1.2"]);
 }
 
 #[test]
@@ -87,7 +94,7 @@ fn a_setting_writes_advertisements_little_endian() {
 
 #[test]
 fn surplus_advertisements_go_to_virtual_routers_linked_both_ways() {
-    for (count, mtu) in [(99, 1500), (120, 1500), (1000, 1500), (1000, 9000), (300, 576)] {
+    for (count, mtu) in [(98, 1500), (120, 1500), (1000, 1500), (1000, 9000), (300, 576)] {
         let mut router = beside_stock();
         router.up(Interface { mtu, ..port(1) });
         router.export(networks(count));
@@ -97,7 +104,7 @@ fn surplus_advertisements_go_to_virtual_routers_linked_both_ways() {
             assert!(sent.payload.len() + 20 <= mtu.min(1500).into());
             latest.insert(originator, lsu.advertisements);
         }
-        assert_eq!(latest.len() == 1, count == 99);
+        assert_eq!(latest.len() == 1, count == 98);
         let lists = |a, b| latest[&a].iter().any(|link| link.neighbor == Some(b));
         let mut parts = latest.keys().filter(|part| **part != id(US));
         assert!(parts.all(|part| lists(*part, id(US)) && lists(id(US), *part)));
