@@ -30,11 +30,18 @@ pub(crate) fn set_level(level: LogLevel) {
         *current = match level {
             LogLevel::Error => Level::ERROR,
             LogLevel::Warn => Level::WARN,
+            LogLevel::Info if is_behind_a_prompt() => Level::WARN,
             LogLevel::Info => Level::INFO,
             LogLevel::Debug => Level::DEBUG,
             LogLevel::Trace => Level::TRACE,
         };
     }
+}
+
+/// Whether this is `hopline run &` in a shell without job control, such as a Mininet node's.
+/// Mininet takes whatever is on that terminal for the output of its next command, or for a failure.
+fn is_behind_a_prompt() -> bool {
+    io::stderr().is_terminal() && !io::stdin().is_terminal()
 }
 
 /// Drops a line rather than wait: nobody reads the terminal of an idle Mininet node, and a router

@@ -72,7 +72,8 @@ impl Orders {
         let mut command = Command::new("/proc/self/exe");
         command.arg0("hopline").arg("plane").arg(serde_json::to_string(self)?);
         // In a group of its own, a plane does not hear Ctrl-C before the supervisor does.
-        command.stdin(Stdio::null()).stdout(Stdio::null()).process_group(0);
+        // Nothing reads stdin, but the log looks at what it is.
+        command.stdout(Stdio::null()).process_group(0);
         let descriptors = self.descriptors();
         let prepare = move || {
             for &descriptor in &descriptors {

@@ -47,6 +47,14 @@ def is_alive(pid):
     return os.path.exists(f"/proc/{pid}/ns/net")
 
 
+def interrupt(node):
+    """Types Ctrl-C, and returns whether the prompt is back."""
+    node.sendInt()
+    while node.waiting and node.monitor(timeoutms=500):
+        pass
+    return not node.waiting
+
+
 def megabits(net, options):
     """The rate of TCP between h1 and h2."""
     server = net["h2"].popen(["iperf3", "-s", "-1"])
@@ -100,7 +108,12 @@ def plain_node(shortcut):
         r1.cmd(f"{hopline} run {'--shortcut' if shortcut else ''} &")
         wait_until("h1 reaches h2", lambda: "ttl=63" in h1.cmd("ping -c 1 -W 1 10.0.2.2"))
         assert megabits(net, "-n 2M") > 0
-        status = json.loads(r1.pexec(f"{hopline} show status --json", shell=True)[0])
+        status = json.loads(r1.cmd(f"{hopline} show status --json"))  # No log line comes between.
+
+        r1.sendCmd("sleep 20")
+        wait_until("Ctrl-C ends the command", lambda: interrupt(r1))
+        assert "ttl=63" in h1.cmd("ping -c 1 -W 5 10.0.2.2"), "Ctrl-C ended the router too"
+        assert json.loads(r1.cmd(f"{hopline} show status --json"))["routes"] == 2
     pids = [status[plane]["pid"] for plane in ("dataplane", "controlplane")]
     wait_until("the router is gone", lambda: not any(map(is_alive, pids)))
 
