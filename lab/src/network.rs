@@ -66,18 +66,24 @@ impl Network {
 
     /// Cuts or restores every link between two nodes. On a LAN it unplugs both from the bridge.
     pub fn set_link(&self, a: usize, b: usize, up: bool) -> Result<()> {
+        self.set_ends(a, b, up).and_then(|()| self.set_ends(b, a, up))
+    }
+
+    /// Sets down only `node`'s ends of its links to `other`, which then has no carrier on a cable.
+    pub fn unplug(&self, node: usize, other: usize) -> Result<()> {
+        self.set_ends(node, other, false)
+    }
+
+    fn set_ends(&self, node: usize, other: usize, up: bool) -> Result<()> {
         let state = if up { "up" } else { "down" };
-        for link in self.topology.links_between(a, b)? {
-            let ends = &self.topology.links[link].ends;
-            for &end in ends.iter().filter(|end| [a, b].contains(&end.node)) {
-                let name = &self.topology.interface(end).name;
-                let mut lines = vec![format!("link set dev {name} {state}")];
-                // Linux forgets the routes through an interface that goes down.
-                lines.extend(self.default_route(end).filter(|_| up));
-                self.namespaces[end.node].ip_batch(lines)?;
-            }
+        let links = self.topology.links_between(node, other)?;
+        let mut lines = Vec::new();
+        for end in links.into_iter().filter_map(|link| self.topology.links[link].end_of(node)) {
+            lines.push(format!("link set dev {} {state}", self.topology.interface(end).name));
+            // Linux forgets the routes through an interface that goes down.
+            lines.extend(self.default_route(end).filter(|_| up));
         }
-        Ok(())
+        self.namespaces[node].ip_batch(lines)
     }
 
     /// Makes a LAN carry nothing while every node on it keeps its carrier.

@@ -3,6 +3,7 @@
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream, UdpSocket};
 use std::thread;
+use std::time::Duration;
 
 use hopline_harness::*;
 use serde_json::Value;
@@ -106,7 +107,11 @@ fn hopline_and_not_linux_carries_a_ping(mode: Mode) {
 fn a_cut_link_is_avoided_until_it_is_restored(mode: Mode) {
     let bed = Bed::diamond(mode);
     wait_for_path(&bed, THROUGH_R2);
-    bed.cut("r2", "r4");
+    bed.node("r4").ip("link set r4-eth0 down").unwrap();
+    // Missing hellos would take 10 s at the least.
+    wait_until_within(Duration::from_secs(9), "r2 notices the loss of carrier", || {
+        !bed.router("r2").cli("show neighbors").contains("10.0.4.4")
+    });
     wait_for_path(&bed, THROUGH_R3);
     wait_until("r1 forgets the cut link", || bed.router("r1").route("10.0.4.0/24").is_none());
     bed.restore("r2", "r4");

@@ -35,7 +35,7 @@ pub(super) fn start_cut_and_restart(setup: Setup, round: usize) -> Result<Vec<Sa
 
     settle(round)?;
     let (middle, r4) = last_link_in_use(&network)?;
-    let cut = loss_around(&network, || network.set_link(middle, r4, false))?;
+    let cut = loss_around(&network, || network.unplug(r4, middle))?;
 
     settle(round)?;
     let stopped = Instant::now();
