@@ -169,13 +169,24 @@ impl Client {
         targets: &[StaticTarget],
         changes: &[(Ipv4Net, Option<u32>)],
         bulk: bool,
-        mut progress: impl FnMut(u64),
+        progress: impl FnMut(u64),
     ) -> Result<u64> {
         let mut chunks =
             changes.chunks(CHANGES_PER_REQUEST).map(|chunk| Request::Stage(chunk.to_vec()));
         let last = chunks.next_back().unwrap_or(Request::Stage(Vec::new()));
         chunks.try_for_each(|request| self.send(&[request]))?;
         self.send(&[last, Request::Apply { targets: targets.to_vec(), bulk }])?;
+        self.finish(progress)
+    }
+
+    /// Deletes every static route that is not from the configuration file.
+    pub fn flush_routes(&mut self) -> Result<()> {
+        self.send(&[Request::Flush])?;
+        self.finish(|_| {}).map(drop)
+    }
+
+    /// Waits for a change of routes to be forwarding.
+    fn finish(&mut self, mut progress: impl FnMut(u64)) -> Result<u64> {
         loop {
             match self.receive()? {
                 Response::Progress(done) => progress(done),
@@ -191,7 +202,8 @@ impl Client {
 
     /// Applies all of `config` or none of it, and returns when it is in force.
     pub fn reload(&mut self, config: Config) -> Result<()> {
-        ask!(self, Request::Reload(Box::new(config)), Response::Done { .. } => ())
+        self.send(&[Request::Reload(Box::new(config))])?;
+        self.finish(|_| {}).map(drop)
     }
 
     /// Turns a tap on, and returns when it is. It goes off when the [`Tap`] is dropped.

@@ -138,6 +138,14 @@ impl Statics {
         self.commit(record, rib)
     }
 
+    /// Commits to deleting the routes that were added or loaded.
+    pub(crate) fn accept_flush(&mut self, rib: &Rib) -> Result<Job, String> {
+        let added =
+            rib.offers(|offer| offer.key.source == Source::Static && offer.origin != Origin::File);
+        let changes = added.map(|(prefix, _)| (prefix, None)).collect();
+        self.commit(Record { changes, ..Record::default() }, rib)
+    }
+
     fn commit(&mut self, record: Record, rib: &Rib) -> Result<Job, String> {
         let bytes = postcard::to_stdvec(&record).map_err(|error| error.to_string())?;
         let job = Job::new(record);

@@ -40,6 +40,8 @@ enum Action {
         #[arg(value_parser = parse_prefix)]
         prefix: Ipv4Net,
     },
+    /// Delete every route that was added or loaded; those of the configuration file stay
+    Flush,
     /// Show the route that a packet to an address takes
     Get {
         #[arg(value_name = "IP")]
@@ -62,6 +64,7 @@ pub(crate) fn run(args: Args) -> Result<()> {
     match args.action {
         Action::Add { words } => add(&words),
         Action::Del { prefix } => delete(prefix),
+        Action::Flush => Ok(Client::connect()?.flush_routes()?),
         Action::Get { address, json } => {
             let route = Client::connect()?
                 .lookup(address)?

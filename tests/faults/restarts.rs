@@ -156,3 +156,21 @@ fn a_hundred_restarts_in_a_row_all_bind() {
         router.wait();
     }
 }
+
+#[test]
+fn flushed_routes_stay_gone_and_the_files_stay() {
+    require_root!();
+    let mut bed = Bed::wired(&Topology::chain(1), Mode::AfXdp);
+    let router =
+        bed.start_with_config("r1", "[[route]]\nprefix = \"10.8.0.0/16\"\nvia = \"10.0.2.2\"\n");
+    let from_file = router.show("routes");
+    let list = router.folder().join("routes");
+    std::fs::write(&list, "10.10.0.0/16\n10.11.0.0/16\n").unwrap();
+    router.cli(&format!("route load {} --via 10.0.2.2", list.display()));
+    router.cli("route add 10.9.0.0/16 blackhole");
+    assert_eq!(router.show("status")["routes"], 6);
+    router.cli("route flush");
+    assert_eq!(router.show("routes"), from_file);
+    replace(router, "controlplane", Signal::SIGKILL);
+    assert_eq!(router.show("routes"), from_file);
+}

@@ -45,6 +45,8 @@ pub enum Request {
     Reload(Box<Config>),
     /// From here on the connection carries only frames.
     Tap(TapFilter),
+    /// Deletes every static route that is not from the configuration file.
+    Flush,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -15,6 +15,7 @@ const LARGE_JOB: usize = 100_000;
 
 pub(super) enum Wish {
     Routes { targets: Vec<StaticTarget>, changes: statics::Changes, bulk: bool },
+    Flush,
     Reload(Box<Config>),
 }
 
@@ -61,6 +62,9 @@ impl Router {
             Wish::Routes { targets, changes, bulk } => {
                 let origin = if bulk { Origin::Bulk } else { Origin::Live };
                 self.changes.statics.accept(targets, changes, origin, &self.ports, &self.rib)
+            }
+            Wish::Flush => {
+                self.changes.statics.accept_flush(&self.rib).map_err(|reason| (reason, None))
             }
             Wish::Reload(config) => {
                 self.reload(*config).map_err(|error| (format!("{error:#}"), None))

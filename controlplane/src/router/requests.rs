@@ -59,6 +59,7 @@ impl Router {
                 self.changes.queue.push_back((client, Wish::Routes { targets, changes, bulk }));
             }
             Request::Reload(config) => self.changes.queue.push_back((client, Wish::Reload(config))),
+            Request::Flush => self.changes.queue.push_back((client, Wish::Flush)),
             Request::Stage(_) => unreachable!("the server keeps staged changes itself"),
         }
         None

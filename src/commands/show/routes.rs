@@ -40,6 +40,14 @@ pub(super) fn print(client: &mut Client, args: Args, json: bool) -> anyhow::Resu
         within: args.prefix.or(args.filters.iter().find_map(|filter| filter.within)),
         protocol: args.protocol.or(args.filters.iter().find_map(|filter| filter.protocol)),
     };
+    if let Some(host) = query.within.filter(|within| within.prefix_len() == 32)
+        && let Some(route) = client.lookup(host.addr())?.filter(|route| route.prefix != host)
+    {
+        eprintln!(
+            "no route is {host} itself; it takes {}, as `hopline route get` shows",
+            route.prefix
+        );
+    }
     let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
     if json {
         write!(out, "[")?;
