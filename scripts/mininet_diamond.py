@@ -56,6 +56,9 @@ def main() -> None:
     try:
         net.build()
         net.start()
+        for name in HOSTS:
+            # Linux's limit of one ICMP error a second fills a repeated traceroute with stars.
+            net[name].cmd("echo 0 > /proc/sys/net/ipv4/icmp_ratelimit")
         for name in ROUTERS:
             for _, address, _, _ in LINKS:
                 net[name].waitForRoute(address)

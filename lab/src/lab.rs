@@ -67,6 +67,7 @@ impl Lab {
         for (index, namespace) in lab.network.namespaces().iter().enumerate() {
             interrupt::check()?;
             namespace.disown();
+            namespace.answer_every_trace()?;
             let mut attach = Command::new("ip");
             attach.args(["netns", "attach", &namespace_name(name, topology, index)]);
             namespace.run(|| stdout_of(attach.arg(gettid().to_string())))?;

@@ -124,6 +124,11 @@ impl Namespace {
             .with_context(|| format!("in {}: cannot set {key} to {value}", self.0.name))
     }
 
+    /// Lifts Linux's limit of one ICMP error a second, which fills a repeated traceroute with stars.
+    pub fn answer_every_trace(&self) -> Result<()> {
+        self.sysctl("net.ipv4.icmp_ratelimit", "0")
+    }
+
     /// Runs a closure on a thread inside. Sockets that it opens stay in this namespace.
     ///
     /// That thread's `/sys` and `/proc/self` still show the caller's namespace; it should read

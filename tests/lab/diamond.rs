@@ -24,6 +24,7 @@ in_both_modes!(
 );
 
 fn wait_for_path(bed: &Bed, path: [&str; 4]) {
+    bed.node("h2").answer_every_trace().unwrap();
     wait_until(&format!("the path is {path:?}"), || {
         ping(bed.node("h1"), H2) == Some(61) && traceroute(bed.node("h1"), H2) == path
     });
