@@ -18,6 +18,7 @@ use ipnet::Ipv4Net;
 use nix::sys::signal::Signal;
 
 use crate::Bench;
+use crate::rounds::medians;
 use crate::table::{Table, is_reserved};
 
 /// An address of h2's that r1 can reach only by a route of the feed.
@@ -51,26 +52,31 @@ const SENDER: &str = "
 pub(crate) fn run(bench: &mut Bench) -> Result<()> {
     let (arrival, memory) = (bench.wants_case("arrival"), bench.wants_case("memory"));
     let subjects = ["linux", "hopline"].into_iter().filter(|subject| bench.wants_subject(subject));
-    let subjects: Vec<_> = subjects.collect();
+    let mut subjects: Vec<_> = subjects.collect();
     bench.check_names()?;
     let mut table = Table::load(bench.options.table.as_deref())?;
     table.prefixes.retain(|&prefix| !is_reserved(prefix));
     bench.note(&table);
     table.prefixes.push(WITNESS.into());
 
-    for subject in subjects {
+    let (rounds, mut mebibytes) = (if bench.options.full { bench.rounds() } else { 1 }, None);
+    let seconds = medians(rounds, &mut subjects, |&mut subject| {
         bench.note(format_args!("feeding {subject}"));
         let network = Network::build(&Topology::chain(1))?;
         let launch = (subject == "hopline").then(|| Launch::new(&bench.options.hopline));
         let mut feed = Feed::prepare(&network, launch, &table.prefixes)?;
         let seconds = feed.time(table.prefixes.len() as u64)?;
-        if arrival {
-            bench.add("arrival", subject, seconds, "s");
-        }
         if memory && feed.hopline.is_some() {
             feed.end_birds();
-            bench.add("memory", subject, network.node("r1")?.memory_mib()?, "MiB");
+            mebibytes = Some(network.node("r1")?.memory_mib()?);
         }
+        Ok(seconds)
+    })?;
+    for (subject, seconds) in subjects.iter().zip(seconds).filter(|_| arrival) {
+        bench.add("arrival", subject, seconds, "s");
+    }
+    if let Some(mebibytes) = mebibytes {
+        bench.add("memory", "hopline", mebibytes, "MiB");
     }
     Ok(())
 }
