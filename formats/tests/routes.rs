@@ -38,7 +38,7 @@ fn shared_table(name: &str) -> Option<PathBuf> {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../shared/data/tables").join(name);
     if !path.exists() {
         // Past the test harness, which hides what passing tests print.
-        writeln!(std::io::stderr(), "SKIPPED: {} is absent", path.display()).unwrap();
+        let _ = writeln!(std::io::stderr(), "SKIPPED: {} is absent", path.display());
     }
     path.exists().then_some(path)
 }

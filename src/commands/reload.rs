@@ -18,6 +18,12 @@ pub(crate) fn run(_: Args) -> anyhow::Result<()> {
         .config_file
         .as_ref()
         .context("the router has no file to reload; start it with `hopline run --config FILE`")?;
+    // A save that failed leaves an empty file, which would take away every port and route.
+    anyhow::ensure!(
+        !file.metadata().is_ok_and(|found| found.len() == 0),
+        "{} is empty, so nothing was changed; to return to the defaults, write `version = 1` in it",
+        file.display()
+    );
     client.reload(launch.config()?)?;
     Ok(writeln!(io::stdout(), "reloaded {}", file.display())?)
 }

@@ -98,6 +98,8 @@ fn a_bad_file_changes_nothing() {
     for (bad, cause) in [
         (format!("{good_part}[[route]]\nprefx = 'default'"), ":5: `route`: unknown key `prefx`"),
         (format!("{good_part}[[route"), ":4: "),
+        (String::new(), "is empty"),
+        (format!("cpus = [1023]\n{good_part}"), "restart it"),
         (format!("{good_part}{}", ports(&["r1-eth0", "r1-eht1"])), "r1-eht1"),
         (format!("metrics.listen = '10.3.3.3:9100'\n{good_part}"), "10.3.3.3:9100"),
     ] {
@@ -175,7 +177,7 @@ fn the_shortcut_and_the_metrics_turn_on_and_off() {
     reload(&router, "shortcut = true\nmetrics.listen = 9100").unwrap();
     wait_for_more("shortcut");
     assert!(serves());
-    reload(&router, "").unwrap();
+    reload(&router, "version = 1").unwrap();
     wait_for_more("af_xdp");
     wait_until("the metrics are off", || !serves());
     assert_eq!(stream.lost(), 0);
@@ -200,4 +202,21 @@ fn a_new_rip_key_takes_effect_and_is_never_shown() {
         said += &r1.show(what).to_string();
     }
     assert!(!(said + &r1.log()).contains("sesame"));
+}
+
+#[test]
+fn new_rip_timers_lose_no_packet_and_no_neighbor() {
+    require_root!();
+    let mut bed = Bed::wired(&Topology::chain(2), Mode::AfXdp);
+    for name in ["r1", "r2"] {
+        bed.start_with_config(name, "protocols = 'rip'");
+    }
+    let r1 = bed.router("r1");
+    wait_for_ping(bed.node("h1"), bed.address("h2"));
+    let stream = PingStream::start(bed.node("h1"), bed.address("h2"));
+    for setting in ["rip.update = '5s'", "rip.split-horizon = 'simple'", "max-paths = 2"] {
+        reload(r1, &format!("protocols = 'rip'\n{setting}")).unwrap();
+        assert_eq!(neighbors(r1), ["rip 10.0.2.2"], "{setting}");
+    }
+    assert_eq!(stream.lost(), 0);
 }

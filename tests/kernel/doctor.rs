@@ -83,3 +83,15 @@ fn missing_privileges_and_unknown_names_are_explained() {
     let error = stdout_of(bed.node("r1").command(hopline_path()).args(["doctor", "r1_eth00"]));
     assert!(format!("{:#}", error.unwrap_err()).contains("did you mean `r1-eth0`?"));
 }
+
+#[test]
+fn a_user_who_cannot_ask_the_router_is_not_told_to_detach_it() {
+    require_root!("setpriv");
+    let bed = Bed::one_router(Mode::AfXdp);
+    // The checkout may be closed to that user, so the program is handed over open.
+    let mut stranger = bed.node("r1").command("setpriv");
+    stranger.args(["--reuid=65533", "/proc/self/fd/0", "doctor"]);
+    let output = stranger.stdin(std::fs::File::open(hopline_path()).unwrap()).output().unwrap();
+    let text = String::from_utf8([output.stdout, output.stderr].concat()).unwrap();
+    assert!(text.contains("may be hopline's") && !text.contains("xdp off"), "{text}");
+}

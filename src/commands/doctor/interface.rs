@@ -14,8 +14,8 @@ const SINGLE_PAGE_MTU: u32 = 3498;
 pub(super) struct Interface<'a> {
     pub(super) link: &'a Link,
     pub(super) details: LinkDetails,
-    /// Whether the running router has it open.
-    pub(super) is_port: bool,
+    /// Whether the running router has it open; `None` if the router cannot be asked.
+    pub(super) is_port: Option<bool>,
     pub(super) kernel: Version,
     pub(super) cpus: usize,
 }
@@ -88,7 +88,11 @@ impl Interface<'_> {
         let driver = self.details.driver.as_deref().unwrap_or("unknown");
         let is_native = self.details.xdp_support.map(|support| support.native);
         match (self.link.xdp_program, is_native.or(self.is_veth().then_some(true))) {
-            (Some(program), _) if !self.is_port => {
+            (Some(program), _) if self.is_port.is_none() => check.note(
+                format!("an XDP program (id {program}) is attached, which may be hopline's"),
+                "run hopline doctor as the user who started the router",
+            ),
+            (Some(program), _) if self.is_port == Some(false) => {
                 let mode = if self.details.xdp_is_generic { "xdpgeneric" } else { "xdp" };
                 check.error(
                     format!("another XDP program (id {program}) is attached"),
@@ -207,7 +211,7 @@ impl Interface<'_> {
             _ if self.link.takes_redirect => return Some(check.ok("can send through it")),
             None => "use Linux 6.3 or later",
             Some(_) if self.is_veth() => "ethtool -K PEER gro on, on its peer",
-            Some(_) if self.is_port => "use a NIC whose driver takes XDP redirects",
+            Some(_) if self.is_port == Some(true) => "use a NIC whose driver takes XDP redirects",
             Some(_) => return None,
         };
         Some(check.note("cannot send through it, so --shortcut would leave that to AF_XDP", cure))
@@ -253,7 +257,8 @@ mod tests {
             offloads: offloads.into(),
             ..LinkDetails::default()
         };
-        let interface = Interface { link: &link, details, is_port: false, kernel: (6, 8), cpus: 8 };
+        let interface =
+            Interface { link: &link, details, is_port: Some(false), kernel: (6, 8), cpus: 8 };
         interface.examine().into_iter().filter(|finding| finding.status != Status::Ok).collect()
     }
 

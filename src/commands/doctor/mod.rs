@@ -40,16 +40,19 @@ fn examine(names: &[String]) -> anyhow::Result<Vec<Finding>> {
     let cpus = std::thread::available_parallelism().map_or(1, usize::from);
     let mut findings = machine::examine(kernel);
     let ports = match Client::connect().and_then(|mut router| router.interfaces()) {
-        Ok(ports) => ports,
-        Err(ClientError::NotRunning) => Vec::new(),
+        Ok(ports) => Some(ports),
+        Err(ClientError::NotRunning) => Some(Vec::new()),
         Err(error) => {
             findings.push(Check("router").warning("its ports are not known", error.to_string()));
-            Vec::new()
+            None
         }
     };
 
     let chosen = match names {
-        [] => links.iter().filter(|link| is_likely_port(link, &ports)).collect(),
+        [] => links
+            .iter()
+            .filter(|link| is_likely_port(link, ports.as_deref().unwrap_or_default()))
+            .collect(),
         names => names.iter().map(|name| find(&links, name)).collect::<anyhow::Result<Vec<_>>>()?,
     };
     if chosen.is_empty() {
@@ -61,7 +64,8 @@ fn examine(names: &[String]) -> anyhow::Result<Vec<Finding>> {
     for link in chosen {
         let details =
             LinkDetails::read(link).with_context(|| format!("cannot read {}", link.name))?;
-        let is_port = ports.iter().any(|port| port.name == link.name && port.xdp_mode.is_some());
+        let is_open = |port: &api::Interface| port.name == link.name && port.xdp_mode.is_some();
+        let is_port = ports.as_ref().map(|ports| ports.iter().any(is_open));
         findings.extend(Interface { link, details, is_port, kernel, cpus }.examine());
     }
     Ok(findings)
