@@ -29,7 +29,9 @@ fi
 
 # rustup's folder is not on the PATH of a shell that was open when it was installed.
 command -v cargo >/dev/null || PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
-command -v cargo >/dev/null || fail "cargo is not on the PATH; install Rust from https://rustup.rs"
+command -v cargo >/dev/null || cargo() {
+    fail "cargo is not on the PATH; install Rust from https://rustup.rs"
+}
 
 # shellcheck disable=SC2034 # used by the scripts that source this one
 target=${CARGO_TARGET_DIR:-$PWD/target}
