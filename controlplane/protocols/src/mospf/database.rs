@@ -100,6 +100,8 @@ pub(super) struct Database {
     entries: IndexMap<RouterId, Entry, RandomState>,
     bytes: usize,
     next_sweep: Option<Time>,
+    #[serde(skip)]
+    changed: Option<Vec<RouterId>>,
 }
 
 impl Database {
@@ -115,14 +117,9 @@ impl Database {
         self.entries.get(&id)
     }
 
-    /// An entry with its index, which is below `len` and holds until the database changes.
-    pub(super) fn find(&self, id: RouterId) -> Option<(usize, &Entry)> {
-        self.entries.get_full(&id).map(|(index, _, entry)| (index, entry))
-    }
-
-    /// In order of index.
-    pub(super) fn iter(&self) -> impl Iterator<Item = (RouterId, &Entry)> {
-        self.entries.iter().map(|(id, entry)| (*id, entry))
+    /// The routers whose links changed since the last call, or `None` if any may have.
+    pub(super) fn take_changed(&mut self) -> Option<Vec<RouterId>> {
+        self.changed.replace(Vec::new())
     }
 
     pub(super) fn has_room(&self, id: RouterId, length: usize, max_routers: u32) -> bool {
@@ -139,12 +136,18 @@ impl Database {
         self.next_sweep.get_or_insert(entry.installed + LIFETIME);
         self.bytes += entry.packet.len();
         let (index, old) = self.entries.insert_full(id, entry);
-        let Some(old) = old else { return Some(News::Good) };
-        self.bytes -= old.packet.len();
+        self.bytes -= old.as_ref().map_or(0, |old| old.packet.len());
         let new = &self.entries[index];
-        if old.links == new.links && old.extension == new.extension {
+        if old.as_ref().is_some_and(|old| old.links == new.links && old.extension == new.extension)
+        {
             return None;
         }
+        self.changed.take_if(|changed| changed.len() > self.entries.len());
+        if let Some(changed) = &mut self.changed {
+            let owners = [old.as_ref().and_then(Entry::part_of), new.part_of()];
+            changed.extend(owners.into_iter().flatten().chain([id]));
+        }
+        let Some(old) = old else { return Some(News::Good) };
         let lost =
             |link: &Advertisement| link.neighbor.is_some_and(|to| !new.lists(to, link.network));
         Some(if old.links.iter().any(lost) { News::Bad } else { News::Good })
@@ -160,6 +163,7 @@ impl Database {
         self.bytes = self.entries.values().map(|entry| entry.packet.len()).sum();
         let oldest = self.entries.values().map(|entry| entry.installed).min();
         self.next_sweep = oldest.map(|oldest| (oldest + LIFETIME).max(now + SWEEP_GAP));
+        self.changed.take_if(|_| self.entries.len() < before);
         self.len() < before
     }
 
@@ -176,6 +180,7 @@ impl Database {
             }
             _ => false,
         });
+        self.changed = None;
         self.next_sweep = self.next_sweep.map(|at| at.max(now + RESTORE_GRACE));
     }
 

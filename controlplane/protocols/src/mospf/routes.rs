@@ -3,15 +3,13 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use foldhash::fast::RandomState;
-use indexmap::IndexMap;
 use ipnet::Ipv4Net;
 
 use super::adjacency::Adjacency;
-use super::graph::Graph;
+use super::database::Database;
+use super::graph::{Graph, Kind};
 use super::spf::{FirstHop, HopSets, Path, Search, Tree};
 use super::{Mospf, News};
-use crate::addressing::is_routable;
 use crate::throttle::{Pace, Schedule};
 use crate::{Gateway, Route, RouteChange, Time};
 
@@ -28,7 +26,9 @@ const ROUTINE: Pace = Pace {
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Routes {
-    table: IndexMap<Ipv4Net, Slot, RandomState>,
+    graph: Graph,
+    /// By network: what the driver was last told.
+    reported: Vec<Offer>,
     /// The sets that the reported paths refer to.
     reported_sets: HopSets,
     changes: VecDeque<RouteChange>,
@@ -37,24 +37,14 @@ pub(super) struct Routes {
     warned_of_hop_counts: bool,
 }
 
-#[derive(Clone, Debug, Default)]
-struct Slot {
-    /// What the driver was last told.
-    reported: Offer,
-    /// The best of the run under way.
-    best: Offer,
-}
-
 #[derive(Clone, Copy, Debug)]
 struct Offer {
     path: Path,
     outside_metric: u16,
 }
 
-impl Default for Offer {
-    fn default() -> Self {
-        Offer { path: Path::NONE, outside_metric: 0 }
-    }
+impl Offer {
+    const NONE: Offer = Offer { path: Path::NONE, outside_metric: 0 };
 }
 
 impl Routes {
@@ -81,25 +71,39 @@ impl Routes {
         change
     }
 
-    /// Reports how the offers differ from the routes, and clears them for the next run.
-    fn commit(&mut self, hop_sets: HopSets) {
-        self.table.retain(|prefix, slot| {
-            let former = std::mem::replace(&mut slot.reported, std::mem::take(&mut slot.best));
-            let Offer { path: best, outside_metric } = slot.reported;
-            let unchanged = former.path.distance == best.distance
-                && former.outside_metric == outside_metric
-                && (!best.exists()
-                    || self.reported_sets.gateways(former.path).eq(hop_sets.gateways(best)));
-            if !unchanged {
-                let route = best.exists().then(|| Route {
-                    metric: best.distance,
-                    gateways: hop_sets.gateways(best).collect(),
-                });
-                self.changes.push_back(RouteChange { prefix: *prefix, route });
-            }
-            best.exists()
+    /// Brings the graph up to date.
+    fn follow(&mut self, database: &mut Database) {
+        let changed = database.take_changed().filter(|_| !self.graph.is_mostly_garbage());
+        let mut changed = changed.unwrap_or_else(|| {
+            let reported = self.graph.networks().iter().zip(&self.reported);
+            let in_use = reported.filter(|(_, offer)| offer.path.exists());
+            self.graph = Graph::with_networks(in_use.map(|(network, _)| *network));
+            self.reported.retain(|offer| offer.path.exists());
+            database.ids().collect()
         });
-        self.reported_sets = hop_sets;
+        changed.sort_unstable();
+        changed.dedup();
+        changed.into_iter().for_each(|id| self.graph.read(database, id));
+        self.reported.resize(self.graph.networks().len(), Offer::NONE);
+    }
+
+    /// Reports how the best offers, by network, differ from the routes.
+    fn commit(&mut self, offers: Vec<Offer>, hop_sets: HopSets) {
+        for (network, (former, best)) in self.reported.iter().zip(&offers).enumerate() {
+            let unchanged = former.path.distance == best.path.distance
+                && former.outside_metric == best.outside_metric
+                && (!best.path.exists()
+                    || self.reported_sets.gateways(former.path).eq(hop_sets.gateways(best.path)));
+            if !unchanged {
+                let route = best.path.exists().then(|| Route {
+                    metric: best.path.distance,
+                    gateways: hop_sets.gateways(best.path).collect(),
+                });
+                let prefix = self.graph.networks()[network];
+                self.changes.push_back(RouteChange { prefix, route });
+            }
+        }
+        (self.reported, self.reported_sets) = (offers, hop_sets);
     }
 }
 
@@ -107,7 +111,8 @@ impl Mospf {
     /// The metric that the route to `prefix` had where it was redistributed into the area; zero
     /// for a network of the area itself.
     pub fn outside_metric(&self, prefix: Ipv4Net) -> u32 {
-        self.routes.table.get(&prefix).map_or(0, |slot| slot.reported.outside_metric.into())
+        let network = self.routes.graph.networks().get_index_of(&prefix);
+        network.map_or(0, |network| self.routes.reported[network].outside_metric.into())
     }
 
     /// The neighbours that are not damped, each with the cost of its port.
@@ -135,9 +140,10 @@ impl Mospf {
                 cost,
             })
             .collect();
-        let graph = Graph::new(&self.database, self.router_id);
+        self.routes.follow(&mut self.database);
+        let graph = &self.routes.graph;
         let mut search = Search {
-            graph: &graph,
+            graph,
             root: self.router_id,
             first_hops: &first_hops,
             max_paths: self.config.max_paths.max(1).into(),
@@ -152,28 +158,34 @@ impl Mospf {
 
         let mut has_costs = first_hops.iter().any(|hop| hop.cost > 1);
         let Tree { paths, mut hop_sets, stock_router } = tree;
-        for ((_, entry), path) in self.database.iter().zip(paths).filter(|(_, path)| path.exists())
-        {
-            for link in &entry.links {
-                has_costs |= link.cost > 1 && !link.redistributed;
-                // Two routers that redistribute one prefix must not each defer to the other.
-                let rival = link.redistributed && self.origin.exports(link.network);
-                // The network of a tie to a virtual router is only there to fill the field.
-                let is_tie = link.cost == 0;
-                if is_routable(link.network) && !rival && !is_tie {
-                    let best = &mut self.routes.table.entry(link.network).or_default().best;
-                    if hop_sets.relax(&mut best.path, path.extended(search.cost(link.cost))) {
-                        best.outside_metric = if link.redistributed { link.cost } else { 0 };
+        let mut offers = vec![Offer::NONE; graph.networks().len()];
+        for (node, path) in (0..).zip(paths).filter(|(_, path)| path.exists()) {
+            for link in graph.links(node) {
+                let network = link.network as usize;
+                let outside_metric = match link.kind {
+                    Kind::Inside => 0,
+                    // Two routers that redistribute one prefix must not each defer to the other.
+                    Kind::Redistributed if self.origin.exports(graph.networks()[network]) => {
+                        continue;
                     }
+                    Kind::Redistributed => link.cost,
+                    Kind::Unroutable => continue,
+                };
+                has_costs |= link.cost > 1 && link.kind == Kind::Inside;
+                // A stock daemon counts the tie to a virtual router as a hop, so then we must too.
+                let tie = u32::from(link.is_surplus && search.count_hops);
+                let best = &mut offers[network];
+                if hop_sets.relax(&mut best.path, path.extended(tie + search.cost(link.cost))) {
+                    best.outside_metric = outside_metric;
                 }
             }
         }
         for own in self.ports.values().flat_map(|port| &port.interface.addresses) {
-            if let Some(slot) = self.routes.table.get_mut(&own.trunc()) {
-                slot.best = Offer::default();
+            if let Some(network) = graph.networks().get_index_of(&own.trunc()) {
+                offers[network] = Offer::NONE;
             }
         }
-        self.routes.commit(hop_sets);
+        self.routes.commit(offers, hop_sets);
 
         self.routes.has_stock_router = stock_router.is_some();
         if stock_router.is_some() {

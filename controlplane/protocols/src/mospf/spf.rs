@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use hopline_wire::RouterId;
 use ipnet::Ipv4Net;
 
-use super::graph::{Edge, Graph, Node};
+use super::graph::{Graph, Node};
 use crate::Gateway;
 
 /// A link from this router to a neighbour.
@@ -105,16 +105,20 @@ impl Search<'_> {
 
     pub(super) fn run(&self) -> Tree {
         let graph = self.graph;
-        let root = graph.node(self.root).expect("the graph was built for this root");
+        let root = graph.find(self.root);
         let mut paths = vec![Path::NONE; graph.len()];
         let mut hop_sets = HopSets { sets: Vec::new(), max_paths: self.max_paths };
         let mut heap = BinaryHeap::new();
 
         // The live adjacencies stand in for our own LSU, which may be waiting for its throttle.
         for hop in self.first_hops {
-            let Some(to) = graph.node(hop.router_id) else { continue };
+            let network = graph.networks().get_index_of(&hop.network);
+            let (Some(root), Some(to), Some(network)) = (root, graph.find(hop.router_id), network)
+            else {
+                continue;
+            };
             let offer = Path { distance: self.cost(hop.cost), hops: hop_sets.add(vec![*hop]) };
-            if graph.confirms(root, Edge { to, network: hop.network, cost: hop.cost })
+            if graph.lists(to, root, network as u32)
                 && hop_sets.relax(&mut paths[to as usize], offer)
             {
                 heap.push(Reverse(heap_key(offer, to)));
@@ -127,24 +131,19 @@ impl Search<'_> {
             if key != heap_key(path, node) {
                 continue;
             }
-            for edge in graph.edges(node) {
-                let (best, offer) =
-                    (&mut paths[edge.to as usize], path.extended(self.cost(edge.cost)));
+            for (to, link) in graph.edges(node) {
+                let (best, offer) = (&mut paths[to as usize], path.extended(self.cost(link.cost)));
                 if offer.distance <= best.distance
-                    && edge.to != root
-                    && graph.confirms(node, *edge)
+                    && Some(to) != root
+                    && graph.lists(to, node, link.network)
                     && hop_sets.relax(best, offer)
                 {
-                    heap.push(Reverse(heap_key(offer, edge.to)));
+                    heap.push(Reverse(heap_key(offer, to)));
                 }
             }
         }
 
-        // A stock daemon counts the tie to a virtual router as a hop, so then we must too.
-        for &(part, real) in &graph.parts {
-            paths[part as usize] = paths[real as usize].extended(self.count_hops.into());
-        }
-        let stock_router = graph.stock.iter().find(|(node, _)| paths[*node as usize].exists());
+        let stock_router = graph.stock.iter().find(|(node, _)| paths[**node as usize].exists());
         Tree { paths, hop_sets, stock_router: stock_router.map(|(_, id)| *id) }
     }
 }
