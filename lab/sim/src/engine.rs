@@ -1,7 +1,6 @@
 //! Drives one protocol core for each router, as the real control plane would.
 
-use std::cmp::{Ordering, Reverse};
-use std::collections::BinaryHeap;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use hopline_lab::Topology;
@@ -15,34 +14,8 @@ use crate::{Fault, Scenario};
 /// Makes a router's core from its node, a seed and the time.
 pub(crate) type Factory<'a, P> = Box<dyn Fn(usize, u64, Duration) -> P + 'a>;
 
-/// A packet's arrival or, without one, a router's deadline.
-struct Pending {
-    time: Duration,
-    /// Keeps each link first in, first out.
-    order: u64,
-    node: usize,
-    datagram: Option<Datagram>,
-}
-
-impl Ord for Pending {
-    fn cmp(&self, other: &Self) -> Ordering {
-        (self.time, self.order).cmp(&(other.time, other.order))
-    }
-}
-
-impl PartialOrd for Pending {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Pending {
-    fn eq(&self, other: &Self) -> bool {
-        self.order == other.order
-    }
-}
-
-impl Eq for Pending {}
+/// A node, and a packet that arrives there or, without one, its deadline.
+type Pending = (usize, Option<Datagram>);
 
 pub(crate) struct Engine<'a, P> {
     pub wiring: Wiring<'a>,
@@ -54,8 +27,8 @@ pub(crate) struct Engine<'a, P> {
     pub cores: Vec<Option<P>>,
     factory: Factory<'a, P>,
     random: fastrand::Rng,
-    queue: BinaryHeap<Reverse<Pending>>,
-    next_order: u64,
+    /// Each instant's events are in the order of their making, so links are first in, first out.
+    queue: BTreeMap<Duration, Vec<Pending>>,
     /// By node: the earliest deadline that is in the queue.
     alarms: Vec<Option<Duration>>,
 }
@@ -77,8 +50,7 @@ impl<'a, P: Protocol> Engine<'a, P> {
             cores: topology.nodes.iter().map(|_| None).collect(),
             factory,
             random: fastrand::Rng::with_seed(scenario.seed),
-            queue: BinaryHeap::new(),
-            next_order: 0,
+            queue: BTreeMap::new(),
             alarms: vec![None; topology.nodes.len()],
         }
     }
@@ -125,12 +97,13 @@ impl<'a, P: Protocol> Engine<'a, P> {
     /// Runs the next instant at which something happens. If that is after `limit`, goes only as
     /// far as `limit` and returns false.
     pub(crate) fn step(&mut self, limit: Duration) -> bool {
-        let next = self.queue.peek().map(|next| next.0.time).filter(|time| *time <= limit);
-        self.now = next.unwrap_or(limit);
+        let next = self.queue.first_entry().filter(|next| *next.key() <= limit);
+        let (now, events) = next.map_or((limit, Vec::new()), |next| next.remove_entry());
+        let is_eventful = !events.is_empty();
+        self.now = now;
         self.monitor.advance(&self.wiring, self.now);
         let mut woken = Vec::new();
-        while self.queue.peek().is_some_and(|next| next.0.time <= self.now) {
-            let Some(Reverse(Pending { node, datagram, .. })) = self.queue.pop() else { break };
+        for (node, datagram) in events {
             let Some(core) = &mut self.cores[node] else { continue };
             match datagram {
                 Some(datagram) => {
@@ -147,7 +120,7 @@ impl<'a, P: Protocol> Engine<'a, P> {
         woken.sort_unstable();
         woken.dedup();
         woken.into_iter().for_each(|node| self.serve(node));
-        next.is_some()
+        is_eventful
     }
 
     fn start(&mut self, node: usize) {
@@ -225,7 +198,6 @@ impl<'a, P: Protocol> Engine<'a, P> {
     }
 
     fn schedule(&mut self, time: Duration, node: usize, datagram: Option<Datagram>) {
-        self.next_order += 1;
-        self.queue.push(Reverse(Pending { time, order: self.next_order, node, datagram }));
+        self.queue.entry(time).or_default().push((node, datagram));
     }
 }

@@ -19,4 +19,4 @@ mod wiring;
 pub use report::{Event, EventKind, Paths, Phase, Report};
 pub use run::simulate;
 pub use scenario::{Fault, Profile, Scenario};
-pub use spf_time::spf_time;
+pub use spf_time::spf_times;

@@ -80,7 +80,7 @@ pub(crate) fn run(bench: &mut Bench) -> Result<()> {
 /// One full route computation in memory, and how it grows with ten times the routers.
 fn spf(bench: &mut Bench) {
     let sizes = [100, 1000, 10_000];
-    let times = sizes.map(|routers| hopline_sim::spf_time(routers).as_secs_f64() * 1e3);
+    let times = hopline_sim::spf_times(sizes).map(|time| time.as_secs_f64() * 1e3);
     for (routers, ms) in sizes.into_iter().zip(times) {
         bench.add(&format!("spf-{routers}"), "hopline", ms, "ms");
     }

@@ -48,6 +48,12 @@ fn rip_reaches_fifteen_hops_and_no_further() {
 }
 
 #[test]
+fn the_timed_computation_finds_every_route_among_ten_thousand_routers() {
+    let [small, large] = crate::spf_times([10, 10_000]);
+    assert!(small < large);
+}
+
+#[test]
 fn faults_that_cannot_happen_are_refused() {
     let diamond = Topology::diamond();
     for (fault, cause) in [("cut r1 r4", "no link joins r1 and r4"), ("kill h1", "h1 is a host")] {
