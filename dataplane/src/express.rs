@@ -70,7 +70,7 @@ impl Express {
         let Some(record) = self.injected.receive() else { return false };
         if let Ok((Inject { port, urgent }, frame)) = record {
             let (view, socket) =
-                (snapshot.ports.get(port), if urgent { &self.urgent } else { &self.ordinary });
+                (snapshot.port(port), if urgent { &self.urgent } else { &self.ordinary });
             if view.up && socket.send(view.ifindex, frame) {
                 self.lane.stats.count_tx(port, stats::one(frame));
                 self.lane.show(&snapshot.taps, port, Direction::Out, frame);

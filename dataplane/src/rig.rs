@@ -49,11 +49,13 @@ pub(crate) fn snapshot(routes: Trie, veth: bool) -> Snapshot {
         takes_redirect: false,
         span: Ipv4Net::new_assert(Ipv4Addr::new(10, 0, id, 0), 24),
     });
-    let mut snapshot = Snapshot { routes, ports: ports.iter().collect(), ..Snapshot::default() };
+    let mut snapshot = Snapshot::default();
+    snapshot.routes = routes;
+    snapshot.set_ports(&ports);
     for id in 1..=u16::MAX {
         let [high, low] = id.to_be_bytes();
         let path = Path { port: PortId(1), mac: Some(Mac([2, 1, 0, 0, high, low])) };
-        snapshot.next_hops.set(NextHopId(id), NextHop::One(path));
+        snapshot.set_next_hop(NextHopId(id), NextHop::One(path));
     }
     snapshot
 }

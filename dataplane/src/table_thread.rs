@@ -103,7 +103,7 @@ impl TableThread {
         self.publisher.publish(snapshot.clone());
 
         if self.setup.shortcut && (batch.fresh || !was_mirrored) {
-            self.mirror.replace(&snapshot.routes, &snapshot.next_hops);
+            self.mirror.replace(&snapshot.routes, snapshot.next_hops());
         } else if self.setup.shortcut {
             batch
                 .next_hops

@@ -1,6 +1,6 @@
 //! The data plane's tables, as the control plane's batches have left them.
 
-use hopline_fib::{NextHops, TrieWriter};
+use hopline_fib::TrieWriter;
 
 use crate::batch::Batch;
 use crate::snapshot::Snapshot;
@@ -14,17 +14,18 @@ pub(crate) struct Tables {
 impl Tables {
     pub(crate) fn apply(&mut self, batch: &Batch) {
         if batch.fresh {
-            (self.writer, self.snapshot.next_hops) = (TrieWriter::new(), NextHops::default());
+            self.writer = TrieWriter::new();
+            self.snapshot.clear_next_hops();
         }
         for (&id, next_hop) in &batch.next_hops {
-            self.snapshot.next_hops.set(id, next_hop.clone());
+            self.snapshot.set_next_hop(id, next_hop.clone());
         }
         if batch.fresh || !batch.routes.is_empty() {
             batch.routes.iter().for_each(|&(prefix, id)| self.writer.insert(prefix, id));
             self.snapshot.routes = self.writer.commit();
         }
         if let Some(setup) = &batch.setup {
-            self.snapshot.ports = setup.ports.iter().collect();
+            self.snapshot.set_ports(&setup.ports);
             self.snapshot.flow_seed = setup.flow_seed;
             self.snapshot.taps = setup.taps.as_slice().into();
         }

@@ -17,7 +17,7 @@ pub(super) fn forward(
     checked: Checked,
     frame: &mut [u8],
 ) -> Verdict {
-    let (Path { port, mac }, flow) = match snapshot.next_hops.get(id) {
+    let (Path { port, mac }, flow) = match snapshot.next_hops().get(id) {
         NextHop::One(path) => (*path, 0),
         NextHop::Many(paths) => {
             let flow = fragments.flow_of(snapshot.flow_seed, &frame[ethernet::HEADER_LEN..]);
@@ -28,13 +28,13 @@ pub(super) fn forward(
         NextHop::Blackhole => return Verdict::Drop(DropReason::Blackhole),
         NextHop::Broadcast => return Verdict::Drop(DropReason::DirectedBroadcast),
     };
-    let egress = snapshot.ports.get(port);
+    let egress = snapshot.port(port);
     let punt = |reason| Verdict::Punt { reason, flow };
     let mac = match mac {
         _ if checked.expiring => return punt(PuntReason::TtlExpired),
         _ if checked.has_options => return punt(PuntReason::Options),
         _ if !egress.up => return Verdict::Drop(DropReason::PortDown),
-        _ if checked.ip_len > egress.room => return punt(PuntReason::TooBig),
+        _ if checked.ip_len > egress.mtu => return punt(PuntReason::TooBig),
         None => return punt(PuntReason::Unresolved),
         Some(mac) => mac,
     };
@@ -43,7 +43,7 @@ pub(super) fn forward(
     else {
         return Verdict::Drop(DropReason::Truncated);
     };
-    plain::rewrite(headers, &mac, &egress.mac);
+    plain::rewrite(headers, &[mac.0, egress.mac.0]);
     let source = std::net::Ipv4Addr::new(headers[26], headers[27], headers[28], headers[29]);
     let turned_back = port == ingress && egress.span.contains(&source);
     Verdict::Forward {

@@ -67,7 +67,7 @@ impl Pipeline {
         ingress: PortId,
         frames: &mut [&mut [u8]],
     ) -> &[Verdict] {
-        let (count, port) = (frames.len().min(BATCH), *snapshot.ports.get(ingress));
+        let (count, port) = (frames.len().min(BATCH), *snapshot.port(ingress));
         for (index, frame) in frames[..count].iter().enumerate() {
             (self.destinations[index], self.lengths[index]) = plain::screen(port.mac, frame);
         }
@@ -76,9 +76,8 @@ impl Pipeline {
         }
         snapshot.routes.lookup_batch(&self.destinations[..count], &mut self.next_hops[..count]);
         for (index, frame) in frames[..count].iter_mut().enumerate() {
-            let (next_hop, len) =
-                (snapshot.next_hops.get(self.next_hops[index]), self.lengths[index]);
-            match plain::forward(&snapshot.ports, ingress, next_hop, len, frame) {
+            let adjacency = snapshot.adjacency(self.next_hops[index]);
+            match plain::forward(adjacency, ingress, self.lengths[index], frame) {
                 Some(verdict) => self.verdicts[index] = verdict,
                 None => self.decide(index, snapshot, ingress, frame),
             }
@@ -91,7 +90,7 @@ impl Pipeline {
     #[inline(never)]
     fn decide(&mut self, index: usize, snapshot: &Snapshot, ingress: PortId, frame: &mut [u8]) {
         let id = self.next_hops[index];
-        self.verdicts[index] = match check::check(snapshot.ports.get(ingress), frame) {
+        self.verdicts[index] = match check::check(snapshot.port(ingress), frame) {
             Ok(checked) => {
                 forward::forward(snapshot, &mut self.fragments, ingress, id, checked, frame)
             }

@@ -22,7 +22,7 @@ impl Router {
         let mut snapshot = rig::snapshot(writer.commit(), true);
         (1..)
             .zip(next_hops)
-            .for_each(|(n, next_hop)| snapshot.next_hops.set(NextHopId(n), next_hop.clone()));
+            .for_each(|(n, next_hop)| snapshot.set_next_hop(NextHopId(n), next_hop.clone()));
         Router(snapshot, Pipeline::new())
     }
 

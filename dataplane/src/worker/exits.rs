@@ -36,7 +36,7 @@ impl Exits {
     #[inline]
     fn socket(&self, port: PortId, snapshot: &Snapshot) -> Option<(usize, usize)> {
         let (pool, socket) = (*self.sockets.get(port.index())?)?;
-        (!snapshot.ports.get(port).shaped).then_some((pool.into(), socket.into()))
+        (!snapshot.port(port).shaped).then_some((pool.into(), socket.into()))
     }
 
     /// The socket by which a frame of `pool` leaves without being copied.
@@ -65,7 +65,7 @@ impl Exits {
                 .then_some(())
                 .ok_or(DropReason::TxRingFull);
         }
-        if !self.linux.send(snapshot.ports.get(port).ifindex, frame) {
+        if !self.linux.send(snapshot.port(port).ifindex, frame) {
             return Err(DropReason::TxRefused);
         }
         stats.forwarded.add(1);

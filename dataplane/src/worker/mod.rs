@@ -26,6 +26,8 @@ use crate::{BATCH, stats};
 const MAX_FRAME: usize = MAX_MTU as usize + ethernet::HEADER_LEN;
 /// How long a worker keeps polling after its last frame: about what a sleep and a wake-up cost.
 const SPIN: Duration = Duration::from_micros(20);
+/// A worker that has not caught up for this long has a standing queue, not a burst.
+const SATURATED_AFTER: Duration = Duration::from_millis(40);
 /// How soon a worker tries again to send frames that their link had no room for.
 const TX_RETRY: Duration = Duration::from_micros(200);
 
@@ -55,7 +57,7 @@ impl Worker {
     }
 
     fn run(mut self, tables: &Reader<Snapshot>, inbox: &Inbox) {
-        let mut idle_since = None;
+        let (mut last_busy, mut last_idle) = (Instant::now(), Instant::now());
         loop {
             while let Some(command) = inbox.commands.pop() {
                 self.obey(command);
@@ -67,10 +69,13 @@ impl Worker {
                     busy |= self.serve(tables, pool, socket);
                 }
             }
-            if busy {
-                idle_since = None;
-            } else if idle_since.get_or_insert_with(Instant::now).elapsed() >= SPIN {
+            let now = Instant::now();
+            *(if busy { &mut last_busy } else { &mut last_idle }) = now;
+            let saturated = now - last_idle >= SATURATED_AFTER;
+            self.pools.iter_mut().for_each(|pool| pool.set_saturated(saturated));
+            if now - last_busy >= SPIN {
                 self.sleep(inbox);
+                last_idle = Instant::now();
             }
         }
     }

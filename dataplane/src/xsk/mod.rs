@@ -24,6 +24,8 @@ const FRAME_SIZE: u32 = 2048;
 const BUFFER_LEN: usize = FRAME_SIZE as usize - 256;
 pub(crate) const SINGLE_BUFFER_MTU: u16 = (BUFFER_LEN - ethernet::HEADER_LEN) as u16;
 const TX_RING_SIZE: u32 = 512;
+/// The frames that a socket gets for receiving while its worker is saturated: a veth's own ring.
+const SHALLOW: u32 = 256;
 /// Marks a descriptor whose packet goes on in the next one.
 const CONTINUED: u32 = 1;
 
@@ -31,6 +33,8 @@ pub(crate) struct Pool {
     umem: Umem,
     binding: Binding,
     ring_size: u32,
+    /// How far short of full the fill rings are kept.
+    withheld: usize,
     sockets: Vec<Socket>,
     /// The ifindex of the first socket, which the UMEM keeps bound for as long as it lives.
     anchor: Option<u32>,
@@ -59,6 +63,7 @@ impl Pool {
             umem,
             binding,
             ring_size,
+            withheld: 0,
             sockets: Vec::new(),
             anchor: None,
             free,
@@ -72,10 +77,21 @@ impl Pool {
         self.binding
     }
 
+    /// A deep ring rides out a burst, but behind a saturated worker it only adds delay, and its
+    /// frames no longer fit the caches. A zero-copy driver needs its ring full at any load.
+    #[inline]
+    pub(crate) fn set_saturated(&mut self, saturated: bool) {
+        let shallow = saturated && !self.binding.zero_copy;
+        let withheld = if shallow { self.ring_size.saturating_sub(SHALLOW) as usize } else { 0 };
+        if withheld < std::mem::replace(&mut self.withheld, withheld) {
+            self.sockets.iter_mut().for_each(|socket| socket.refill(&mut self.free, withheld));
+        }
+    }
+
     /// Binds a socket to a queue, with its fill ring full.
     pub(crate) fn bind(&mut self, port: &Port, queue: u32) -> io::Result<SocketInfo> {
         let mut socket = Socket::bind(&self.umem, port, queue, self.ring_size, self.binding)?;
-        socket.refill(&mut self.free);
+        socket.refill(&mut self.free, self.withheld);
         let info = socket.info(*self.anchor.get_or_insert(port.ifindex), self.binding.zero_copy)?;
         self.sockets.push(socket);
         Ok(info)
@@ -116,7 +132,7 @@ impl Pool {
         self.free.extend_from_slice(&self.batch[self.first..self.end]);
         let socket = &mut self.sockets[socket];
         (self.first, self.end) = (0, socket.receive(&mut self.batch[..most]));
-        socket.refill(&mut self.free);
+        socket.refill(&mut self.free, self.withheld);
         self.end
     }
 

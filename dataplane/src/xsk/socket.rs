@@ -105,11 +105,11 @@ impl Socket {
     }
 
     #[inline]
-    pub(super) fn refill(&mut self, free: &mut Vec<FrameDesc>) {
-        if self.owed == 0 {
+    pub(super) fn refill(&mut self, free: &mut Vec<FrameDesc>, withheld: usize) {
+        if self.owed <= withheld {
             return;
         }
-        let keep = free.len().saturating_sub(self.owed);
+        let keep = free.len().saturating_sub(self.owed - withheld);
         // SAFETY: the frames are free frames of this UMEM, and leave the free list here.
         let given = unsafe { self.fill.produce(&free[keep..]) };
         free.truncate(free.len() - given);

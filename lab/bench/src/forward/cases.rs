@@ -74,6 +74,14 @@ impl Case {
         }
     }
 
+    /// A short method gets more than the `usual` rounds, which evens out a machine whose speed drifts.
+    pub(super) fn rounds(&self, usual: usize) -> usize {
+        match self.method {
+            Method::ClosedLoop(_) | Method::OpenLoop(_) | Method::Total => 2 * usual - 1,
+            _ => usual,
+        }
+    }
+
     pub(super) fn measure(&self, bed: &Testbed) -> Result<Vec<Figure>> {
         let figure = |suffix, value, unit| Figure { suffix, value, unit };
         let mpps = |suffix, rate: f64| figure(suffix, rate / 1e6, "Mpps");

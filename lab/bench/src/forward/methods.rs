@@ -14,8 +14,8 @@ pub(super) const SMALLEST: usize = 64;
 
 /// Frames on each queue of a closed loop; fewer than a veth's ring holds, so none is dropped.
 const CIRCULATING: u64 = 192;
-const WINDOW: Duration = Duration::from_millis(500);
-const SETTLING: Duration = Duration::from_millis(50);
+const WINDOW: Duration = Duration::from_millis(300);
+const SETTLING: Duration = Duration::from_millis(80);
 /// When a load ends by itself if the benchmark is held up.
 const DEADLINE: Duration = Duration::from_secs(10);
 const TRIAL: Duration = Duration::from_millis(300);

@@ -80,7 +80,7 @@ fn measure(bench: &mut Bench, case: &Case, beds: &mut [Testbed]) -> Result<()> {
     bench.note(format_args!("measuring {}", case.name));
     let suited = beds.iter_mut().filter(|bed| case.suits(bed.subject));
     let mut results: Vec<_> = suited.map(|bed| (bed, Vec::new())).collect();
-    for _ in 0..bench.rounds() {
+    for _ in 0..case.rounds(bench.rounds()) {
         for (bed, rounds) in &mut results {
             let figures = bed.while_awake(|bed| case.measure(bed));
             rounds.push(figures.with_context(|| format!("{}, {}", case.name, bed.subject.name()))?);

@@ -80,9 +80,9 @@ impl Subject {
         self != Self::Testpmd
     }
 
-    /// Whether it carries TCP from hosts that leave their checksums to the interface.
+    /// Whether its own path carries TCP from hosts that leave their checksums to the interface.
     pub(super) fn copes_with_offloads(self) -> bool {
-        !matches!(self, Self::XdpFibLookup | Self::Testpmd)
+        matches!(self, Self::Linux | Self::LinuxRps | Self::Hopline)
     }
 
     /// Why this machine cannot run it, if so.
