@@ -21,7 +21,7 @@ impl Tables {
             self.snapshot.set_next_hop(id, next_hop.clone());
         }
         if batch.fresh || !batch.routes.is_empty() {
-            batch.routes.iter().for_each(|&(prefix, id)| self.writer.insert(prefix, id));
+            self.writer.insert_all(&batch.routes);
             self.snapshot.routes = self.writer.commit();
         }
         if let Some(setup) = &batch.setup {

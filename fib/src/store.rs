@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 
 use crate::layout::{NODE_LENGTH, SLOT_LENGTH, last_address, node_of};
+use crate::prefetch;
 
 #[derive(Clone, Copy)]
 pub(crate) struct Route {
@@ -51,6 +52,14 @@ impl RouteList {
 
     pub(crate) fn all(&self) -> &[Route] {
         &self.0
+    }
+
+    /// Fetches what a search of a short list reads. A loop over the lines would end in a branch
+    /// that waits for the length, and so keep the next list's fetch from starting.
+    pub(crate) fn prefetch(&self) {
+        for quarter in 0..=4 {
+            prefetch::line(self.0.as_ptr().wrapping_add(self.0.len() * quarter / 4).cast());
+        }
     }
 
     /// The routes that start inside a prefix.

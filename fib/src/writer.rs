@@ -9,6 +9,9 @@ use crate::region::{RegionBuilder, RegionSource};
 use crate::store::{Route, RouteList, paint};
 use crate::{NextHopId, Trie};
 
+/// How many changes have their lists of routes fetched together.
+const BURST: usize = 16;
+
 /// Holds a table's prefixes and makes [`Trie`]s of them. Changes show at the next commit.
 pub struct TrieWriter {
     len: usize,
@@ -50,6 +53,18 @@ impl TrieWriter {
             _ => self.set_in_region(route),
         };
         self.len = self.len + usize::from(next_hop != 0) - usize::from(old != 0);
+    }
+
+    /// Inserts each in turn, with their memory reads overlapped.
+    pub fn insert_all(&mut self, routes: &[(Ipv4Net, NextHopId)]) {
+        for burst in routes.chunks(BURST) {
+            for address in burst.iter().map(|(prefix, _)| prefix.addr().to_bits()) {
+                if let Some(source) = &self.sources[region_of(address)] {
+                    source.routes.over_slots(node_of(address)).prefetch();
+                }
+            }
+            burst.iter().for_each(|&(prefix, next_hop)| self.insert(prefix, next_hop));
+        }
     }
 
     /// Removes the route for exactly this prefix, if there is one.

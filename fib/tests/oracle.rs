@@ -163,7 +163,8 @@ fn a_table_rich_in_long_prefixes_matches_the_oracle_and_empties_again() {
     }
     assert_agree(&writer.commit(), &oracle);
 
-    oracle.0.keys().for_each(|&prefix| writer.remove(prefix));
+    let removals: Vec<_> = oracle.0.keys().map(|&prefix| (prefix, NextHopId::NONE)).collect();
+    writer.insert_all(&removals);
     assert!(writer.is_empty());
     assert_eq!(writer.commit().memory_bytes(), Trie::default().memory_bytes());
 }

@@ -87,7 +87,7 @@ impl fmt::Display for Table {
 /// A writer that holds `routes`, not yet committed.
 pub(crate) fn writer_with(routes: &[(Ipv4Net, NextHopId)]) -> TrieWriter {
     let mut writer = TrieWriter::new();
-    routes.iter().for_each(|&(prefix, next_hop)| writer.insert(prefix, next_hop));
+    writer.insert_all(routes);
     writer
 }
 
