@@ -57,7 +57,7 @@ mod tests {
     #[test]
     fn past_findings_do_no_harm() {
         let findings = Path::new(env!("CARGO_MANIFEST_DIR")).join("findings");
-        for folder in fs::read_dir(findings).unwrap().map(Result::unwrap) {
+        for folder in fs::read_dir(findings).into_iter().flatten().map(Result::unwrap) {
             let target = TARGETS.iter().find(|target| folder.file_name() == target.name);
             let target = target.expect("each folder of findings is named after a target");
             for file in fs::read_dir(folder.path()).unwrap().map(Result::unwrap) {
