@@ -7,6 +7,7 @@
 #include "frame.h"
 
 #define DECLINED 0
+#define CHUNK 256
 
 static __always_inline __u32 fold(__u64 sum)
 {
@@ -55,13 +56,36 @@ static __always_inline __u32 flow_hash(__u32 seed, struct iphdr *ip, __u32 ports
 	return ((hash ^ hash >> 32) * 0xd6e8feb86659fd93ULL) >> 48;
 }
 
-/* Whether the sender left the TCP or UDP checksum to a network card that it does not have. */
-static __always_inline int owes_checksum(struct iphdr *ip, __u32 total, void *end)
+/* Adds the first `length` bytes after the IP header to a checksum. */
+static __noinline __u32 add_segment(struct xdp_md *ctx, __u32 length, __u32 sum)
+{
+	for (__u32 at = 0; at < length && at < MAX_FRAME; at += CHUNK) {
+		__be32 chunk[CHUNK / 4] = {};
+		__u64 last = length - at - 1;
+
+		/* The verifier must see a length that is bounded and cannot be zero. */
+		asm volatile("" : "+r"(last));
+		if (last >= CHUNK)
+			last = CHUNK - 1;
+		bpf_xdp_load_bytes(ctx, ETH_HLEN + sizeof(struct iphdr) + at, chunk, last + 1);
+		sum = bpf_csum_diff(NULL, 0, chunk, CHUNK, sum);
+	}
+	return sum;
+}
+
+/* Whether the sender left the TCP or UDP checksum to a network card that it does not have.
+ *
+ * One right checksum in 65,536 looks the same. Its packet must not go to a worker, where the rest
+ * of its flow would overtake it. */
+static __always_inline int owes_checksum(struct xdp_md *ctx, struct iphdr *ip, __u32 total, void *end)
 {
 	__u16 *field = (void *)(ip + 1) + (ip->protocol == IPPROTO_TCP ? 16 : 6);
-	__u64 pseudo = (__u64)ip->saddr + ip->daddr + bpf_htons(ip->protocol) + bpf_htons(total - sizeof(*ip));
+	__u32 length = total - sizeof(*ip);
+	__u32 pseudo = fold((__u64)ip->saddr + ip->daddr + bpf_htons(ip->protocol) + bpf_htons(length));
 
-	return (void *)(field + 1) <= end && *field == fold(pseudo);
+	if (__builtin_expect((void *)(field + 1) > end || *field != pseudo, 1))
+		return 0;
+	return !(ip->frag_off & IP_FRAGMENT) && fold(add_segment(ctx, length, pseudo)) != 0xffff;
 }
 
 /* Returns the next hop, or DECLINED. The caller checked that the frame is for this port. */
@@ -82,7 +106,7 @@ static __always_inline __u64 find_shortcut(struct arrival *a, struct ethhdr *eth
 	/* A longer packet is truncated or lies in several buffers. */
 	if (ETH_HLEN + total > length)
 		return DECLINED;
-	if (has_ports && a->port->flags & PORT_VETH && owes_checksum(ip, total, end))
+	if (has_ports && a->port->flags & PORT_VETH && owes_checksum(a->ctx, ip, total, end))
 		return DECLINED;
 
 	hop.word = look_up(a->state, ip->daddr);

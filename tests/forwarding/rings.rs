@@ -17,6 +17,13 @@ fn the_end_of_a_burst_does_not_wait_for_more_traffic() {
     require_root!();
     let bed = one_router(Mode::AfXdp);
     let router = bed.router("r1");
+    // A saturated worker keeps its rings shallow, and must deepen them again afterwards.
+    let flooded = Sink::attach(&eth0(&bed, "h2")).unwrap();
+    let flood = stream(&bed, bed.address("h2")).flood().unwrap();
+    wait_until("the flood gets through", || flooded.tally().unwrap().frames > 50_000);
+    drop((flood, flooded));
+    wait_for_ping(bed.node("h1"), bed.address("h2"));
+
     for frames in [33, 1000] {
         let (sink, before) = (Sink::attach(&eth0(&bed, "h2")).unwrap(), dropped(router));
         // While the worker is held, the burst piles up in its ring.

@@ -99,7 +99,7 @@ fn faults_leave_memory_flat_and_every_frame_accounted_for() {
 
 fn play(bed: &Bed, episode: Episode, random: &mut Rng, account: &mut Account) {
     let victim = VICTIMS[random.usize(..VICTIMS.len())];
-    // A new data plane counts from zero.
+    // A new plane counts from zero.
     let counting =
         ROUTERS.iter().filter(|&&name| episode != Episode::DataPlaneKill || name != victim);
     let drops = || counting.clone().map(|name| dropped(bed.router(name))).sum::<u64>();
@@ -119,7 +119,7 @@ fn play(bed: &Bed, episode: Episode, random: &mut Rng, account: &mut Account) {
     let arrived = sink.wait_for(sent).unwrap().frames;
     assert!(arrived <= sent, "{episode:?}: {arrived} frames arrived of {sent}");
     // Routers also count the pings and errors that an outage costs.
-    let dropped = (drops() - drops_before).min(sent - arrived);
+    let dropped = drops().saturating_sub(drops_before).min(sent - arrived);
     let in_outage = sent - arrived - dropped;
     match episode {
         Episode::Churn | Episode::ControlPlaneKill => assert_eq!(arrived, sent, "{episode:?}"),

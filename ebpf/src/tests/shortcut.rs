@@ -125,3 +125,18 @@ fn nobody_forwards_a_packet_that_claims_to_be_from_the_router() {
     }
     assert_eq!(fixture.counters()[OWN_SOURCE], 2);
 }
+
+#[test]
+fn a_right_checksum_that_looks_unfinished_takes_the_shortcut() {
+    require_root!();
+    let mut fixture = router();
+    for size in [2, 3, 248, 249, 1472] {
+        let mut packet = datagram(header(FAR), 9, size);
+        let pseudo = checksum::pseudo_header(SOURCE, FAR.into(), ipv4::UDP, 8 + size as u16);
+        packet[26..30].copy_from_slice(&[pseudo.to_be_bytes(), [0, 0]].concat());
+        assert_eq!(fixture.taker(&frame(&packet)), Taker::Worker);
+        let missing = !checksum::add(pseudo, checksum::sum(&packet[20..]));
+        packet[28..30].copy_from_slice(&missing.to_be_bytes());
+        assert_eq!(fixture.taker(&frame(&packet)), Taker::Shortcut(forwarded(&packet)));
+    }
+}
