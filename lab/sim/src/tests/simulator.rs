@@ -36,6 +36,7 @@ fn paths_follow_the_tables_and_leave_out_what_is_unreachable() {
     let paths = |faults| run(&Topology::diamond(), mospf(), faults).paths.unwrap();
     assert_eq!((paths(&[])["h1"]["h2"], paths(&["cut r2 r4"])["r2"]["r4"]), (4, 3));
     assert!(paths(&["cut r2 r4", "kill r3"])["h1"].keys().eq(["r1", "r2"]));
+    assert!(paths(&["kill r1"])["h1"].is_empty());
 }
 
 #[test]
