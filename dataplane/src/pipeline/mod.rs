@@ -85,6 +85,12 @@ impl Pipeline {
         &self.verdicts[..count]
     }
 
+    /// The verdict on one frame of the last batch.
+    #[inline]
+    pub(crate) fn verdict(&self, index: usize) -> Verdict {
+        self.verdicts[index]
+    }
+
     /// The long way, which knows every rule and names every reason.
     #[cold]
     #[inline(never)]

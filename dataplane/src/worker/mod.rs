@@ -134,7 +134,9 @@ impl Worker {
         let bytes = frames[..count].iter().map(|frame| frame.len() as u64).sum();
         self.lane.stats.count_rx(ingress, Traffic { packets: count as u64, bytes });
 
-        for &verdict in self.pipeline.run(snapshot, ingress, &mut frames[..count]) {
+        self.pipeline.run(snapshot, ingress, &mut frames[..count]);
+        for index in 0..count {
+            let verdict = self.pipeline.verdict(index);
             if let Verdict::Forward { port, len, turned_back: false } = verdict
                 && let Some(socket) = self.exits.socket_in(pool, port, snapshot)
             {
@@ -145,15 +147,7 @@ impl Worker {
                 self.gathered.clear();
                 self.gathered.extend_from_slice(self.pools[pool].peek().0);
                 self.pools[pool].recycle();
-                carry_out(
-                    verdict,
-                    ingress,
-                    &self.gathered,
-                    snapshot,
-                    &mut self.pools,
-                    &self.exits,
-                    &mut self.lane,
-                );
+                self.carry_out(verdict, ingress, snapshot);
             }
         }
     }
@@ -194,47 +188,30 @@ impl Worker {
             ..=MAX_FRAME => self.pipeline.run(snapshot, ingress, &mut [&mut self.gathered])[0],
             _ => Verdict::Drop(DropReason::Oversized),
         };
-        let outcome = carry_out(
-            verdict,
-            ingress,
-            &self.gathered,
-            snapshot,
-            &mut self.pools,
-            &self.exits,
-            &mut self.lane,
-        );
+        let outcome = self.carry_out(verdict, ingress, snapshot);
         self.lane.show(&snapshot.taps, ingress, Direction::In(outcome), &self.original);
         if let (Outcome::Forwarded { .. }, Verdict::Forward { port, len, .. }) = (outcome, verdict)
         {
             self.lane.show(&snapshot.taps, port, Direction::Out, &self.gathered[..len.into()]);
         }
     }
-}
 
-/// Acts on the verdict for a frame that is not in a pool.
-fn carry_out(
-    verdict: Verdict,
-    ingress: PortId,
-    frame: &[u8],
-    snapshot: &Snapshot,
-    pools: &mut [Pool],
-    exits: &Exits,
-    lane: &mut Lane,
-) -> Outcome {
-    match verdict {
-        Verdict::Drop(reason) => lane.discard(reason),
-        Verdict::Punt { reason, flow } => lane.punt(Punt { port: ingress, reason, flow }, frame),
-        Verdict::Forward { port, len, turned_back } => {
-            if turned_back {
-                let _ = lane.punt_copy(
-                    Punt { port: ingress, reason: PuntReason::Redirect, flow: 0 },
-                    frame,
-                );
-            }
-            let mac = Mac(frame.first_chunk().copied().unwrap_or_default());
-            match exits.send_copy(pools, port, snapshot, &frame[..len.into()], &lane.stats) {
-                Ok(()) => Outcome::Forwarded { port, mac, shortcut: false },
-                Err(reason) => lane.discard(reason),
+    /// Acts on the verdict for the gathered frame.
+    fn carry_out(&mut self, verdict: Verdict, ingress: PortId, snapshot: &Snapshot) -> Outcome {
+        let Worker { gathered: frame, pools, exits, lane, .. } = self;
+        let punt = |reason, flow| Punt { port: ingress, reason, flow };
+        match verdict {
+            Verdict::Drop(reason) => lane.discard(reason),
+            Verdict::Punt { reason, flow } => lane.punt(punt(reason, flow), frame),
+            Verdict::Forward { port, len, turned_back } => {
+                if turned_back {
+                    let _ = lane.punt_copy(punt(PuntReason::Redirect, 0), frame);
+                }
+                let mac = Mac(frame.first_chunk().copied().unwrap_or_default());
+                match exits.send_copy(pools, port, snapshot, &frame[..len.into()], &lane.stats) {
+                    Ok(()) => Outcome::Forwarded { port, mac, shortcut: false },
+                    Err(reason) => lane.discard(reason),
+                }
             }
         }
     }
