@@ -1,5 +1,6 @@
 //! The diamond, labs, the demo and Mininet, end to end.
 
+mod benchmark;
 mod commands;
 mod demo;
 mod diamond;
