@@ -13,6 +13,7 @@ mod forward;
 mod lookup;
 mod rounds;
 mod row;
+mod steal;
 mod table;
 
 pub use bench::Options;
@@ -20,6 +21,7 @@ pub use chart::svg;
 pub use row::Row;
 
 use bench::Bench;
+use steal::Ticks;
 
 /// What to measure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,6 +42,7 @@ pub enum Suite {
 /// Runs a suite. Progress, and subjects that had to be skipped, go to stderr.
 pub fn run(suite: Suite, options: Options) -> anyhow::Result<Vec<Row>> {
     let mut bench = Bench::new(options);
+    let start = Ticks::now();
     match suite {
         Suite::Forward => forward::run(&mut bench),
         Suite::Lookup => lookup::run(&mut bench),
@@ -47,5 +50,9 @@ pub fn run(suite: Suite, options: Options) -> anyhow::Result<Vec<Row>> {
         Suite::Converge => converge::run(&mut bench),
         Suite::Feed => feed::run(&mut bench),
     }?;
+    if let Some(warning) = Ticks::now().zip(start).and_then(|(now, start)| now.warning_since(start))
+    {
+        bench.note(warning);
+    }
     bench.finish()
 }
