@@ -152,7 +152,8 @@ impl Directory {
             return leaf;
         }
         std::hint::cold_path();
-        self.region(region_of(address)).map_or(0, |region| region.leaf_in_twig(address))
+        let Some(region) = self.region(region_of(address)) else { return 0 };
+        region.leaf_in_twig(address)
     }
 
     #[inline(always)]

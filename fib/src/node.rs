@@ -19,7 +19,7 @@ pub(crate) type Slots = [u16; SLOTS_PER_NODE];
 pub(crate) struct Node<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Node<'a> {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn leaf(self, slot: usize) -> u16 {
         self.nth_leaf((self.run_ends() >> slot).count_ones() as usize)
     }

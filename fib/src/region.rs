@@ -20,12 +20,14 @@ pub(crate) struct Region {
 }
 
 impl Region {
-    /// The answer for an address whose leaf is [`SPLIT`].
-    #[inline]
+    /// The answer for an address whose leaf is [`SPLIT`], as a neighbour's always is.
+    ///
+    /// Only inlined code gets the caller's popcount instruction, so there is no closure here.
+    #[inline(always)]
     pub(crate) fn leaf_in_twig(&self, address: u32) -> u16 {
-        let host = address as usize % SLOTS_PER_NODE;
-        let node = self.twig(node_of(address)).and_then(|twig| twig.node(address));
-        node.map_or(SPLIT, |node| node.leaf(host))
+        let Some(twig) = self.twig(node_of(address)) else { return SPLIT };
+        let Some(node) = twig.node(address) else { return SPLIT };
+        node.leaf(address as usize % SLOTS_PER_NODE)
     }
 
     #[inline]

@@ -37,7 +37,7 @@ impl Twig {
     }
 
     /// The node of 64 addresses that holds `address`, if its slot is split.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn node(&self, address: u32) -> Option<Node<'_>> {
         let (split, slot) = (node::read_bitmap(&self.0), 1 << slot_of(address));
         let quarter = address as usize % HOSTS_PER_SLOT / SLOTS_PER_NODE;
