@@ -35,7 +35,8 @@ fn trips_to(wiring: &Wiring, monitor: &Monitor, target: End) -> Vec<Trip> {
     let (mut trips, mut visited) = (vec![None; nodes], vec![false; nodes]);
     (trips[target.node], visited[target.node]) = (Some((0, 0)), true);
     let mut walk = Vec::new();
-    for mut node in 0..nodes {
+    for start in 0..nodes {
+        let mut node = start;
         while !std::mem::replace(&mut visited[node], true)
             && let Some((next, cost)) = step(wiring, monitor, node, target)
         {
