@@ -82,6 +82,8 @@ impl Rip {
             self.send_table(target);
             return Ok(());
         }
+        // Echoed at the head of a packet, an entry of another family could pass for authentication.
+        entries.retain(|entry| entry.family == FAMILY_IPV4);
         // Questions about single routes come from people, who get the truth: no split horizon.
         for entry in &mut entries {
             let prefix = destination(entry, target.local).ok();
