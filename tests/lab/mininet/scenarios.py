@@ -113,7 +113,9 @@ def plain_node(shortcut):
         r1.sendCmd("sleep 20")
         wait_until("Ctrl-C ends the command", lambda: interrupt(r1))
         assert "ttl=63" in h1.cmd("ping -c 1 -W 5 10.0.2.2"), "Ctrl-C ended the router too"
-        assert json.loads(r1.cmd(f"{hopline} show status --json"))["routes"] == 2
+        # A repeated Ctrl-C leaves a spare prompt, which Mininet takes for the next command's end.
+        output, _, _ = r1.pexec([os.environ["HOPLINE"], "show", "status", "--json"])
+        assert json.loads(output)["routes"] == 2
     pids = [status[plane]["pid"] for plane in ("dataplane", "controlplane")]
     wait_until("the router is gone", lambda: not any(map(is_alive, pids)))
 
