@@ -3,18 +3,23 @@
 //! ARP and routing packets never wait behind data: they arrive through a ring of their own and
 //! leave through a socket of their own, so a router keeps its adjacencies at any load.
 
+use std::collections::VecDeque;
 use std::os::fd::AsFd;
 
 use anyhow::Result;
 use hopline_ebpf::Events;
 use hopline_fib::Reader;
 use hopline_shm::{Bell, Direction, Inject, Punt, Receiver};
+use hopline_wire::PortId;
 
 use crate::lane::Lane;
 use crate::packet_socket::PacketSocket;
 use crate::snapshot::Snapshot;
 use crate::wait::Sleeper;
 use crate::{BATCH, stats};
+
+/// How many ordinary frames may wait for their turn.
+const BACKLOG: usize = 2048;
 
 pub(crate) struct Express {
     events: Events,
@@ -23,6 +28,7 @@ pub(crate) struct Express {
     lane: Lane,
     urgent: PacketSocket,
     ordinary: PacketSocket,
+    backlog: VecDeque<(PortId, Vec<u8>)>,
 }
 
 impl Express {
@@ -33,7 +39,7 @@ impl Express {
         lane: Lane,
     ) -> Result<Express> {
         let (urgent, ordinary) = (PacketSocket::past_qdisc()?, PacketSocket::through_qdisc()?);
-        Ok(Express { events, injected, bell, lane, urgent, ordinary })
+        Ok(Express { events, injected, bell, lane, urgent, ordinary, backlog: VecDeque::new() })
     }
 
     pub(crate) fn run(mut self, tables: &Reader<Snapshot>) {
@@ -66,18 +72,35 @@ impl Express {
         self.inject(snapshot) || arrived || seen
     }
 
+    /// Sends all urgent frames, and one other. On a flooded CPU each send runs the flood's softirq
+    /// for milliseconds, so a hello must not wait behind a storm's ICMP messages.
     fn inject(&mut self, snapshot: &Snapshot) -> bool {
-        let Some(record) = self.injected.receive() else { return false };
-        if let Ok((Inject { port, urgent }, frame)) = record {
-            let (view, socket) =
-                (snapshot.port(port), if urgent { &self.urgent } else { &self.ordinary });
-            if view.up && socket.send(view.ifindex, frame) {
-                self.lane.stats.count_tx(port, stats::one(frame));
-                self.lane.show(&snapshot.taps, port, Direction::Out, frame);
-                return true;
+        let mut received = false;
+        for _ in 0..BACKLOG {
+            let Some(record) = self.injected.receive() else { break };
+            received = true;
+            match record {
+                Ok((Inject { port, urgent: true }, frame)) => {
+                    send(&self.urgent, &mut self.lane, snapshot, port, frame);
+                }
+                Ok((Inject { port, .. }, frame)) if self.backlog.len() < BACKLOG => {
+                    self.backlog.push_back((port, frame.to_vec()));
+                }
+                _ => self.lane.stats.inject_failed.add(1),
             }
         }
-        self.lane.stats.inject_failed.add(1);
+        let Some((port, frame)) = self.backlog.pop_front() else { return received };
+        send(&self.ordinary, &mut self.lane, snapshot, port, &frame);
         true
+    }
+}
+
+fn send(socket: &PacketSocket, lane: &mut Lane, snapshot: &Snapshot, port: PortId, frame: &[u8]) {
+    let view = snapshot.port(port);
+    if view.up && socket.send(view.ifindex, frame) {
+        lane.stats.count_tx(port, stats::one(frame));
+        lane.show(&snapshot.taps, port, Direction::Out, frame);
+    } else {
+        lane.stats.inject_failed.add(1);
     }
 }
