@@ -62,7 +62,7 @@ fn fast_hellos_find_a_silent_failure_long_before_the_standard_ones_would() {
             && bed.router("r4").gateways(NEAR) == ["10.0.5.3"]
     });
     assert_eq!(wait_for_ping(bed.node("h1"), bed.address("h2")), 61);
-    assert!(bed.router("r2").log().contains("its hellos stopped"));
+    wait_until("r2 notices too", || bed.router("r2").log().contains("its hellos stopped"));
 }
 
 #[test]
