@@ -183,18 +183,20 @@ fn memory_kib(bed: &Bed, name: &str) -> u64 {
 #[ignore = "takes a minute and two CPUs; run scripts/soak"]
 fn adjacencies_survive_twice_the_capacity() {
     require_root!();
-    let bed = diamond("[mospf]\nfast-hello = \"100ms\"\n");
+    // On a worker's CPU, the flood would run inside each of its sends and leave it no capacity.
+    let bed = diamond("cpus = [1]\n[mospf]\nfast-hello = \"100ms\"\n");
     let sink = Sink::attach(&eth0(&bed, "h2")).unwrap();
     let offer = |rate: u64, time: Duration| {
         let before = sink.tally().unwrap().frames;
-        let flood = stream(&bed, bed.address("h2")).rate(rate).lasting(time).flood().unwrap();
+        let frames = stream(&bed, bed.address("h2")).on_cpu(0).rate(rate).lasting(time);
+        let flood = frames.flood().unwrap();
         sleep(time);
         [flood.sent().unwrap(), sink.tally().unwrap().frames - before]
             .map(|frames| frames / time.as_secs())
     };
     let [_, capacity] = offer(u64::MAX, Duration::from_secs(2));
     // The flood falls a little short of its rate whenever its CPU is taken from it.
-    let [offered, carried] = offer(capacity * 5 / 2, seconds_from("SOAK_OVERLOAD_SECONDS", 60));
+    let [offered, carried] = offer(capacity * 3, seconds_from("SOAK_OVERLOAD_SECONDS", 60));
     println!("\ncapacity {capacity}, offered {offered}, carried {carried} frames a second");
 
     assert!(offered >= 2 * carried, "this machine cannot offer twice what the routers carry");
